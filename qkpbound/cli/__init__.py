@@ -1,0 +1,62 @@
+"""The command line: argument parsing and printing only."""
+
+import logging
+import os
+import sys
+from importlib import import_module
+
+import typer
+
+from qkpbound import __version__
+from qkpbound.errors import InputError
+
+# Each names a module of this package with a function `command`.
+COMMANDS = ("bound", "solve", "cuts", "batch", "generate", "convert")
+BAD_INPUT = 2
+
+
+def _application(arguments: list[str]) -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+    @app.callback(invoke_without_command=True)
+    def root(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
+        """Certified bounds and exact solutions for the 0-1 quadratic knapsack problem."""
+        if version:
+            print(f"qkpbound {__version__}")
+            raise typer.Exit
+
+    # Loading only the command that is asked for keeps the start quick.
+    for name in [name for name in COMMANDS if arguments[:1] == [name]] or COMMANDS:
+        app.command(name)(import_module(f"qkpbound.cli.{name}").command)
+    return app
+
+
+class _Notices(logging.Handler):
+    """Prints to whatever standard error is now, so that a live display can redirect it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"qkpbound: {record.getMessage()}", file=sys.stderr)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run one command and exit. Bad input gets one line on standard error and status 2."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    log, notices = logging.getLogger("qkpbound"), _Notices()
+    log.addHandler(notices)
+    log.setLevel(logging.INFO)
+    try:
+        _application(arguments)(arguments, prog_name="qkpbound")
+    except InputError as error:
+        _refuse(str(error))
+    except MemoryError:
+        _refuse("this machine has too little memory for the instance")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    finally:
+        log.removeHandler(notices)
+
+
+def _refuse(message: str) -> None:
+    print(f"qkpbound: error: {' '.join(message.splitlines())}", file=sys.stderr)
+    sys.exit(BAD_INPUT)

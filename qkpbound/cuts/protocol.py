@@ -1,0 +1,77 @@
+"""What a separator is given, and what it returns."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from qkpbound._types import Floats, Ints
+from qkpbound.stop import Stop
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A solution (x, X) of a relaxation, where the symmetric X stands for xx'.
+
+    `weights` and `capacity` describe the knapsack in whole units, held as floats, so that
+    `weights[cover].sum() > capacity` is an exact test.
+    """
+
+    x: Floats
+    X: Floats
+    weights: Floats
+    capacity: float
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """The inequality sum(linear * x[items]) + sum(products * X[first, second]) <= rhs.
+
+    Each term counts once, and first <= second.
+    """
+
+    items: Ints
+    linear: Floats
+    first: Ints
+    second: Ints
+    products: Floats
+    rhs: float
+    family: str = ""
+
+    @classmethod
+    def of(
+        cls,
+        *,
+        x: Mapping[int, float] | None = None,
+        X: Mapping[tuple[int, int], float] | None = None,
+        rhs: float,
+        family: str = "",
+    ) -> "Cut":
+        """Build a cut from its coefficients on x[i] and on X[i, j]."""
+        x, X = x or {}, X or {}
+        ends = np.sort(np.array(list(X), dtype=np.int64).reshape(-1, 2), axis=1)
+        return cls(
+            np.array(list(x), dtype=np.int64),
+            np.array(list(x.values()), dtype=float),
+            ends[:, 0],
+            ends[:, 1],
+            np.array(list(X.values()), dtype=float),
+            float(rhs),
+            family,
+        )
+
+    def violation(self, x: Floats, X: Floats) -> float:
+        """The left side less the right side, which is positive where the cut is violated."""
+        left = self.linear @ x[self.items] + self.products @ X[self.first, self.second]
+        return float(left - self.rhs)
+
+
+class Separator(Protocol):
+    """A family of cuts."""
+
+    def separate(self, point: Point, stop: Stop) -> Iterable[Cut]:
+        """Return cuts that hold at every feasible 0-1 point, and preferably not at `point`.
+
+        `stop` turns true when time is up, and `stop.remaining()` gives the seconds left.
+        """

@@ -1,0 +1,66 @@
+"""Seeded random instances."""
+
+from numbers import Integral
+
+import numpy as np
+import scipy.sparse as sp
+
+from qkpbound._types import Ints
+from qkpbound.errors import InputError, SizeError
+from qkpbound.instance import Instance
+
+MAX_PROFIT = 100
+MAX_WEIGHT = 50
+MAX_PAIRS = 200_000_000
+MAX_ITEMS = 10_000_000
+# Below this share of pairs a sparse matrix is the smaller and faster one.
+_SPARSE_DENSITY = 0.1
+
+
+def generate(
+    n: int, density: float = 0.5, seed: int = 0, capacity: float | None = None
+) -> Instance:
+    """Draw an instance by the scheme of Gallo, Hammer and Simeone, as used by Fampa et al.
+
+    Each item and each pair has, with probability `density`, a whole profit from 1 to 100; a pair
+    counts once. Weights run from 1 to 50, and the capacity from 50 to their sum.
+
+    >>> generate(20, density=0.25, seed=1).n
+    20
+    """
+    if not isinstance(n, Integral) or n < 1:
+        raise InputError(f"n must be a whole number of at least 1, not {n!r}")
+    if not 0 <= density <= 1:
+        raise InputError(f"density must be between 0 and 1, not {density!r}")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed must be a whole number of at least 0, not {seed!r}")
+    if n > MAX_ITEMS or density * n * (n - 1) / 2 > MAX_PAIRS:
+        raise SizeError(f"the generator's limits are {MAX_ITEMS:,} items and {MAX_PAIRS:,} pairs")
+    random = np.random.default_rng(seed)
+
+    def profits(count: int) -> Ints:
+        return random.integers(1, MAX_PROFIT + 1, count) * (random.random(count) < density)
+
+    weights = random.integers(1, MAX_WEIGHT + 1, n)
+    total = int(weights.sum())
+    drawn = int(random.integers(min(MAX_WEIGHT, total), total + 1))
+    if density < _SPARSE_DENSITY:
+        first, second = _distinct_pairs(random, n, density)
+        values = random.integers(1, MAX_PROFIT + 1, len(first))
+        Q = sp.csr_array((values, (first, second)), shape=(n, n))
+        Q = Q + sp.diags_array(profits(n), dtype=float)
+    else:
+        Q = np.zeros((n, n))
+        for item in range(n):
+            Q[item, item:] = profits(n - item)
+    name = f"random_{n}_{100 * density:g}_{seed}"
+    return Instance(Q, weights, drawn if capacity is None else capacity, name=name)
+
+
+def _distinct_pairs(random: np.random.Generator, n: int, density: float) -> tuple[Ints, Ints]:
+    """Sample pairs by their rank in the lower triangle, with no table of all pairs."""
+    total = n * (n - 1) // 2
+    ranks = random.choice(total, random.binomial(total, density), replace=False)
+    starts = np.arange(n) * (np.arange(n) - 1) // 2
+    later = np.searchsorted(starts, ranks, side="right") - 1
+    return ranks - starts[later], later

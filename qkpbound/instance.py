@@ -1,0 +1,252 @@
+"""A 0-1 quadratic knapsack instance, as its user states it."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from qkpbound._types import Floats, Matrix
+from qkpbound._units import whole_units
+from qkpbound.errors import InputError
+
+# Squares and sums of numbers up to this size stay finite.
+LARGEST = 1e100
+
+
+class Instance:
+    """Maximise x'Qx subject to w'x <= c, with x binary.
+
+    Parameters
+    ----------
+    Q : array or scipy.sparse matrix, n by n
+        Profits of any sign. It is symmetrised so that x'Qx is unchanged; sparse stays sparse.
+    weights : array of n non-negative numbers
+    capacity : non-negative number
+    name, item_names : labels for reports
+    constant : a term added to the objective
+    sense : "max", or "min" to minimise x'Qx + constant
+
+    Notes
+    -----
+    Whole weights are added exactly. Others count to the capacity's 14th significant digit, so
+    0.1 and 0.2 fit in 0.3. The data are copied, and the copies are read-only.
+
+    Examples
+    --------
+    >>> Instance([[1, 4], [0, 1]], weights=[1, 1], capacity=2).value([1, 1])
+    6.0
+    """
+
+    def __init__(
+        self,
+        Q: Any,
+        weights: ArrayLike,
+        capacity: float,
+        *,
+        name: str = "",
+        item_names: Sequence[str] | None = None,
+        constant: float = 0.0,
+        sense: str = "max",
+    ) -> None:
+        self.Q: Matrix = _symmetrised(_square(Q, "Q"))
+        self.weights: Floats = _vector(weights, "weights", self.Q.shape[0])
+        if (self.weights < 0).any():
+            item = int(np.argmax(self.weights < 0))
+            raise InputError(f"weights[{item}] is negative ({self.weights[item]:g})")
+        self.capacity = _capacity(capacity)
+        self.name = str(name)
+        self.item_names = None if item_names is None else tuple(map(str, item_names))
+        if self.item_names is not None and len(self.item_names) != self.n:
+            raise InputError(f"there are {len(self.item_names)} item names for {self.n} items")
+        self.constant = _number(constant, "constant")
+        if sense not in ("max", "min"):
+            raise InputError(f"sense must be 'max' or 'min', not {sense!r}")
+        self.sense = sense
+
+    @classmethod
+    def from_pairs(
+        cls, linear: ArrayLike, pairs: Any, weights: ArrayLike, capacity: float, **labels: Any
+    ) -> "Instance":
+        """Build an instance in which each pair's profit counts once.
+
+        `pairs` is a mapping {(i, j): profit}, a list of (i, j, profit), or an n by n NumPy or
+        sparse matrix with a zero diagonal that is triangular or symmetric. A pair that a list or
+        mapping gives twice, in either order, is an error. `labels` go to the constructor.
+
+        >>> Instance.from_pairs([5, 5, 1], {(0, 1): -8}, [1, 1, 1], 2).value([1, 1, 0])
+        2.0
+        """
+        profits = _vector(linear, "linear")
+        n = len(profits)
+        if sp.issparse(pairs) or _is_pair_matrix(pairs, n):
+            once = _triangle(_square(pairs, "pairs"), n)
+        else:
+            once = _listed_pairs(pairs, n)
+        diagonal = sp.diags_array(profits, shape=(n, n)) if sp.issparse(once) else np.diag(profits)
+        return cls(once + diagonal, weights, capacity, **labels)
+
+    @property
+    def n(self) -> int:
+        """The number of items."""
+        return len(self.weights)
+
+    def with_capacity(self, capacity: float) -> "Instance":
+        """The same items, sharing their data, in another knapsack."""
+        other = copy.copy(self)
+        other.capacity = _capacity(capacity)
+        return other
+
+    def value(self, x: ArrayLike) -> float:
+        """The objective at x, whether or not x fits."""
+        point = _vector(x, "x", self.n)
+        return float(point @ (self.Q @ point)) + self.constant
+
+    def fits(self, x: ArrayLike) -> bool:
+        """Whether the 0-1 vector x is within the capacity."""
+        units, room = whole_units(self.weights, self.capacity)
+        return bool(units @ _vector(x, "x", self.n) <= room)
+
+    def __repr__(self) -> str:
+        return f"Instance(name={self.name!r}, n={self.n}, capacity={self.capacity:.15g})"
+
+
+def _numbers(values: Any, what: str) -> Floats:
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("complex numbers have no order")
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{what} must hold real numbers in a regular shape: {error}") from None
+
+
+def _check_finite(values: Matrix, what: str) -> None:
+    data = values.data if sp.issparse(values) else values
+    if data.size == 0 or (data.min() >= -LARGEST and data.max() <= LARGEST):
+        return
+    first = int(np.argmax(~(np.abs(data) <= LARGEST)))
+    if sp.issparse(values):
+        place = tuple(axis[first] for axis in values.tocoo().coords)
+    else:
+        place = np.unravel_index(first, data.shape)
+    label = f"{what}[{', '.join(map(str, place))}]" if place else what
+    found = "NaN" if np.isnan(data.flat[first]) else f"{data.flat[first]:g}"
+    raise InputError(f"{label} is {found}; numbers must be finite and at most {LARGEST:g} in size")
+
+
+def _number(value: Any, what: str) -> float:
+    array = _numbers(value, what)
+    if array.ndim or value is None:
+        raise InputError(f"{what} must be one number")
+    _check_finite(array, what)
+    return float(array)
+
+
+def _capacity(value: Any) -> float:
+    capacity = _number(value, "capacity")
+    if capacity < 0:
+        raise InputError(f"capacity is negative ({capacity:g})")
+    return capacity
+
+
+def _vector(values: Any, what: str, n: int | None = None) -> Floats:
+    array = np.array(_numbers(values, what))
+    if array.ndim != 1:
+        raise InputError(f"{what} must be a vector, not of shape {array.shape}")
+    if n is not None and len(array) != n:
+        raise InputError(f"{what} has {len(array)} entries for {n} items")
+    _check_finite(array, what)
+    array.flags.writeable = False
+    return array
+
+
+def _square(values: Any, what: str) -> Matrix:
+    if sp.issparse(values):
+        matrix = sp.csr_array(values)
+        data = _numbers(matrix.data, what)
+        matrix = sp.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+    else:
+        matrix = _numbers(values, what)
+        if matrix.shape == (0,):
+            matrix = matrix.reshape(0, 0)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"{what} must be a square matrix, not of shape {matrix.shape}")
+    _check_finite(matrix, what)
+    return matrix
+
+
+def _symmetrised(matrix: Matrix) -> Matrix:
+    result = matrix + matrix.T
+    result *= 0.5
+    if sp.issparse(result):
+        result = sp.csr_array(result)
+        result.sum_duplicates()
+        result.eliminate_zeros()
+        result.data.flags.writeable = False
+    else:
+        result = np.ascontiguousarray(result)
+        result.flags.writeable = False
+    return result
+
+
+def _is_pair_matrix(pairs: Any, n: int) -> bool:
+    """Tell an n by n matrix from a list of triples, which has that shape too when n = 3."""
+    if isinstance(pairs, Mapping) or not hasattr(pairs, "__len__") or len(pairs) == 0:
+        return False
+    table = _numbers(pairs, "pairs")
+    if table.ndim != 2 or table.shape[1] != 3:
+        return table.ndim == 2 and (table.shape[0] == table.shape[1] or table.shape[0] == n)
+    if n != 3 or len(table) != 3:
+        return False
+    # Three triples over three items name each pair once; a zero-diagonal matrix rarely does.
+    as_triples = {frozenset(row) for row in table[:, :2].tolist()}
+    every_pair = as_triples == {frozenset(pair) for pair in [(0, 1), (0, 2), (1, 2)]}
+    if every_pair and np.array_equal(table, table.T) and not table.diagonal().any():
+        raise InputError("pairs reads both as a matrix and as triples: give {(i, j): profit}")
+    return not every_pair and not table.diagonal().any()
+
+
+def _triangle(matrix: Matrix, n: int) -> Matrix:
+    """Each pair once, from a triangular or symmetric matrix."""
+    if matrix.shape != (n, n):
+        raise InputError(f"pairs has shape {matrix.shape} for {n} items")
+    if matrix.diagonal().any():
+        item = int(np.flatnonzero(matrix.diagonal())[0])
+        raise InputError(f"pairs[{item}, {item}] is not zero: an item's own profit goes in linear")
+    rows, columns = ((matrix != 0) * (matrix.T != 0)).nonzero()
+    if len(rows) == 0:
+        return matrix
+    rows, columns = (matrix != matrix.T).nonzero()
+    if len(rows):
+        i, j = rows[0], columns[0]
+        raise InputError(
+            f"pairs is neither triangular nor symmetric: [{i}, {j}] differs from [{j}, {i}]"
+        )
+    return matrix * 0.5
+
+
+def _listed_pairs(pairs: Any, n: int) -> Matrix:
+    try:
+        if isinstance(pairs, Mapping):
+            pairs = [(*pair, profit) for pair, profit in pairs.items()]
+        elif not hasattr(pairs, "__len__"):
+            pairs = [] if pairs is None else list(pairs)
+    except TypeError:
+        raise InputError("pairs must be {(i, j): profit}, (i, j, profit)s or a matrix") from None
+    table = _numbers(pairs, "pairs") if len(pairs) else np.empty((0, 3))
+    if table.ndim != 2 or table.shape[1] != 3:
+        raise InputError(f"pairs must be a list of (i, j, profit), not of shape {table.shape}")
+    _check_finite(table, "pairs")
+    ends = np.sort(table[:, :2], axis=1)
+    bad = (ends % 1 != 0).any(axis=1) | (ends[:, 0] < 0) | (ends[:, 1] >= n)
+    bad |= ends[:, 0] == ends[:, 1]
+    if bad.any():
+        i, j = table[np.argmax(bad), :2]
+        raise InputError(f"pair ({i:g}, {j:g}) must name two different items from 0 to {n - 1}")
+    first, second = ends.astype(np.int64).T
+    codes = np.sort(first * n + second)
+    if (repeated := codes[1:][codes[1:] == codes[:-1]]).size:
+        raise InputError(f"pair {divmod(int(repeated[0]), n)} is listed twice; it counts once")
+    return sp.csr_array((table[:, 2], (first, second)), shape=(n, n))

@@ -1,0 +1,81 @@
+"""What `bound` and `solve` return."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qkpbound._types import Floats, Ints
+
+
+def relative_gap(lower: float, upper: float) -> float:
+    """(upper - lower) / |lower|: zero when the bounds meet, infinite when that has no value."""
+    if upper <= lower:
+        return 0.0
+    return (upper - lower) / abs(lower) if lower and math.isfinite(lower) else math.inf
+
+
+class Step(NamedTuple):
+    """The best bounds after one iteration, and the stage that ran it."""
+
+    seconds: float
+    lower: float
+    upper: float
+    stage: str
+
+    @property
+    def gap(self) -> float:
+        """(upper - lower) / |lower|."""
+        return relative_gap(self.lower, self.upper)
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """Bounds with lower <= optimum <= upper, in the instance's own sense.
+
+    Attributes
+    ----------
+    lower, upper
+        When maximising, `lower` is the objective at `x` and `upper` is certified. When
+        minimising they change places.
+    x
+        The best selection as a 0-1 vector, or None if no feasible one is known.
+    status
+        optimal, converged, cutoff, infeasible, time_limit, iteration_limit or interrupted.
+    seconds
+        Time taken, without the compilation of kernels.
+    history
+        One `Step` for each iteration.
+    fractional
+        The last relaxation's point, over all items.
+    fixed
+        Further fixings {item: 0 or 1} that every selection better than both `x` and the cutoff
+        obeys.
+    branch
+        A suggested item to branch on, or None if no item is left free.
+    nodes
+        The nodes that `solve` searched.
+    """
+
+    lower: float
+    upper: float
+    x: Ints | None = field(repr=False)
+    status: str
+    seconds: float
+    history: tuple[Step, ...] = field(default=(), repr=False)
+    fractional: Floats | None = field(default=None, repr=False)
+    fixed: dict[int, int] = field(default_factory=dict, repr=False)
+    branch: int | None = field(default=None, repr=False)
+    nodes: int = field(default=0, repr=False)
+    _memory: Any = field(default=None, repr=False)
+
+    @property
+    def gap(self) -> float:
+        """(upper - lower) / |lower|."""
+        return relative_gap(self.lower, self.upper)
+
+    @property
+    def items(self) -> list[int]:
+        """The chosen items, counted from 0."""
+        return [] if self.x is None else np.flatnonzero(self.x).tolist()
