@@ -1,0 +1,1 @@
+"""Continuous quadratic knapsack problems, and projections on simplices and l1 balls."""
