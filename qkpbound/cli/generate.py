@@ -1,0 +1,35 @@
+"""`qkpbound generate`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from qkpbound.formats.atomic import check_writable, write_atomically
+from qkpbound.formats.writing import output_format, rendered
+from qkpbound.generator import generate
+
+
+def command(
+    n: Annotated[int, typer.Argument(metavar="N", help="The number of items.")],
+    density: Annotated[float, typer.Option(help="The share of non-zero profits, 0 to 1.")] = 0.5,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same instance.")] = 0,
+    capacity: Annotated[float | None, typer.Option(help="Drawn at random by default.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Standard output by default.")
+    ] = None,
+    format: Annotated[
+        str | None,
+        typer.Option(help="soutif, edges, lp or json. By default from the file name, or soutif."),
+    ] = None,
+) -> None:
+    """Write a seeded random instance."""
+    format = output_format(output, format)
+    if output is not None:
+        check_writable(output)
+    text = rendered([generate(n, density, seed, capacity)], format)
+    if output is None:
+        sys.stdout.writelines(text)
+    else:
+        write_atomically(output, text)

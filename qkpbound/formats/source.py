@@ -1,0 +1,174 @@
+"""What every reader takes and gives: a file's content, the reading options and the limits."""
+
+import codecs
+import gzip
+import io
+import logging
+import os
+import re
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import IO
+
+from qkpbound.errors import FormatError, InputError, SizeError
+from qkpbound.instance import Instance
+
+MAX_BYTES = 2**31
+MAX_ITEMS = 10_000_000
+MAX_DENSE_ITEMS = 30_000
+MAX_ENTRIES = 200_000_000
+MAX_CAPACITIES = 100_000
+
+_CHUNK = 2**24
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+log = logging.getLogger("qkpbound")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `read_all`, which describes them."""
+
+    capacity: float | None = None
+    format: str | None = None
+    pairs: str | os.PathLike[str] | None = None
+    repeated_pairs: str | None = None
+    flag_as_leq: bool = False
+    encoding: str | None = None
+    decimal: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.capacity is not None:
+            Instance([], [], self.capacity)  # checks it before a long read
+        if self.repeated_pairs not in (None, "once", "sum"):
+            raise InputError(f"repeated pairs count 'once' or 'sum', not {self.repeated_pairs!r}")
+        if self.decimal not in (None, "point", "comma"):
+            raise InputError(f"the decimal mark is 'point' or 'comma', not {self.decimal!r}")
+        if self.encoding is not None:
+            try:
+                "0".encode(self.encoding)
+            except (LookupError, ValueError):
+                raise InputError(f"unknown encoding {self.encoding!r}") from None
+
+
+@dataclass(frozen=True)
+class Found:
+    """The items in a file, its capacities, and how it counts a pair, in words."""
+
+    items: Instance
+    capacities: Sequence[float]
+    counting: str
+
+
+class Source:
+    """One file, read once, so that pipes work too."""
+
+    def __init__(self, path: str | os.PathLike[str], options: Options) -> None:
+        self.path = Path(path)
+        self.options = options
+        self.data = _content(self.path)
+
+    @property
+    def stem(self) -> str:
+        """The name of an instance whose file gives none."""
+        return Path(self.path.name.removesuffix(".gz")).stem
+
+    @cached_property
+    def text(self) -> str:
+        """The content, decoded, with every line ended by a line feed."""
+        text = self._decoded().lstrip("\ufeff").rstrip("\x1a")
+        if "\0" in text:
+            raise FormatError("it is binary, and not a NumPy .npz archive")
+        if "\r" in text:
+            text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        if not text or text.isspace():
+            raise FormatError("the file is empty")
+        return text
+
+    def _decoded(self) -> str:
+        marked = next((name for mark, name in _MARKS if self.data.startswith(mark)), None)
+        encoding = marked or self.options.encoding or _unmarked_utf16(self.data)
+        try:
+            return self.data.decode(encoding or "utf-8")
+        except UnicodeError as error:
+            line = self.data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        if encoding:
+            raise FormatError(f"line {line} is not valid {encoding}")
+        # Numbers are the same in every legacy code page, so a wrong guess harms only names.
+        if b"\0" not in self.data:
+            log.warning(
+                "%s: line %d is not UTF-8, so it is read as Windows-1252; "
+                "if names look wrong, give --encoding",
+                self.path,
+                line,
+            )
+        return self.data.decode("cp1252", errors="replace")
+
+
+def check_size(count: float, limit: int, what: str) -> None:
+    """Refuse a count, such as one that a header claims, before anything is allocated for it."""
+    if count > limit:
+        raise SizeError(f"{count:,.15g} {what} are more than the limit of {limit:,}")
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put a file's name or a line's number before the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        kind = SizeError if isinstance(error, SizeError) else FormatError
+        raise kind(re.sub(r"[\s\x00-\x1f]+", " ", f"{place}: {error}")) from None
+
+
+def quoted(text: object) -> str:
+    """A piece of a file, short and safe enough for a message."""
+    text = str(text).strip()
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def _content(path: Path) -> bytes:
+    try:
+        check_size(path.stat().st_size, MAX_BYTES, "bytes")
+        with open(path, "rb") as file:
+            data = _limited(file)
+        if data.startswith(b"\x1f\x8b"):
+            data = _limited(gzip.GzipFile(fileobj=io.BytesIO(data)))
+    except FileNotFoundError:
+        raise FormatError("no such file") from None
+    except IsADirectoryError:
+        raise FormatError("it is a folder, not a file") from None
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise FormatError("the gzip archive is damaged or cut short") from None
+    except OSError as error:
+        raise FormatError(f"cannot be read: {error.strerror or error}") from None
+    return data
+
+
+def _limited(stream: IO[bytes] | gzip.GzipFile) -> bytes:
+    chunks, size = [], 0
+    while chunk := stream.read(_CHUNK):
+        chunks.append(chunk)
+        size += len(chunk)
+        check_size(size, MAX_BYTES, "bytes")
+    return b"".join(chunks)
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    """Mostly ASCII text in UTF-16 has a zero in every other byte."""
+    head = data[:1024]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None

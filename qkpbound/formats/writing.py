@@ -1,0 +1,69 @@
+"""From instances to a file, with a notice of whatever the format cannot hold."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from qkpbound.errors import InputError
+from qkpbound.formats import edges, soutif
+from qkpbound.formats.numerals import spelled
+from qkpbound.formats.reading import listed_capacities
+from qkpbound.formats.source import log
+from qkpbound.instance import Instance
+
+
+class Writer(NamedTuple):
+    """A format's text, its file name endings, and what it can hold beyond a plain QKP."""
+
+    render: Callable[[Instance, Sequence[float]], Iterator[str]]
+    suffixes: tuple[str, ...]
+    several_capacities: bool
+    any_objective: bool
+    item_names: bool
+
+
+WRITERS = {
+    "soutif": Writer(soutif.render, (".txt", ".dat", ".qkp", ".soutif", ""), False, False, False),
+    "edges": Writer(edges.render, (".edges",), True, False, False),
+}
+
+
+def output_format(path: str | os.PathLike[str] | None, format: str | None) -> str:
+    """The format asked for, or else the one that the file's name suggests."""
+    choices = ", ".join(WRITERS)
+    if format is None:
+        suffix = Path(path or "").suffix.lower()
+        format = next((name for name, x in WRITERS.items() if suffix in x.suffixes), None)
+        if format is None:
+            raise InputError(f"{path}: no format is written as {suffix}; name one of {choices}")
+    if format not in WRITERS:
+        raise InputError(f"cannot write the format {format!r}; choose from {choices}")
+    return format
+
+
+def rendered(instances: list[Instance], format: str) -> Iterator[str]:
+    """The text, in pieces, of instances that differ only in capacity. Losses are logged."""
+    writer, instance = WRITERS[format], instances[0]
+    if len(instances) > 1 and not writer.several_capacities:
+        raise InputError(
+            f"the {format} format holds one capacity, and would lose the rest of "
+            f"{listed_capacities(instances)}; give --capacity, or write edges or json"
+        )
+    if instance.item_names and not writer.item_names:
+        log.warning("the %s format has no item names: they are lost, the order is kept", format)
+    if not writer.any_objective:
+        instance = _plain_maximisation(instance, format)
+    return writer.render(instance, [each.capacity for each in instances])
+
+
+def _plain_maximisation(instance: Instance, format: str) -> Instance:
+    if instance.constant:
+        constant = spelled(instance.constant)
+        log.warning("the %s format has no constant term: %s is lost", format, constant)
+    if instance.sense == "max":
+        return instance
+    log.warning(
+        "the %s format cannot minimise: profits are negated, so every value changes sign", format
+    )
+    return Instance(-instance.Q, instance.weights, instance.capacity, name=instance.name)
