@@ -1,0 +1,12 @@
+"""The one place where an upper bound is made.
+
+Solvers only propose multipliers. Each function here takes any multipliers at all, however wrong,
+and returns a bound that holds, with a margin for floating-point error. All of them reduce the
+objective to a linear one that is nowhere lower on feasible points, and end in `knapsack.close`.
+"""
+
+from qkpbound.relaxations.certify.knapsack import Certificate, round_down
+from qkpbound.relaxations.certify.lifted import from_duals, from_semidefinite
+from qkpbound.relaxations.certify.splits import from_splits
+
+__all__ = ["Certificate", "from_duals", "from_semidefinite", "from_splits", "round_down"]
