@@ -66,6 +66,23 @@ class Cut:
         left = self.linear @ x[self.items] + self.products @ X[self.first, self.second]
         return float(left - self.rhs)
 
+    def signature(self) -> bytes:
+        """A key shared by cuts that differ only in scale and in the order of their terms."""
+        places = np.concatenate([self.items, (self.first.astype(np.int64) + 1 << 32) + self.second])
+        order = np.argsort(places)
+        numbers = np.concatenate([np.concatenate([self.linear, self.products])[order], [self.rhs]])
+        # Adding zero turns -0.0 into 0.0, whose bytes differ.
+        return places[order].tobytes() + (numbers / (np.abs(numbers).max() or 1.0) + 0.0).tobytes()
+
+    def __str__(self) -> str:
+        names = [f"x[{item}]" for item in self.items]
+        names += [f"X[{i},{j}]" for i, j in zip(self.first, self.second, strict=True)]
+        terms = [
+            f"{'-' if value < 0 else '+'} {'' if abs(value) == 1 else f'{abs(value):.12g} '}{name}"
+            for value, name in zip([*self.linear, *self.products], names, strict=True)
+        ]
+        return f"{' '.join(terms).removeprefix('+ ') or 0} <= {self.rhs:.12g}"
+
 
 class Separator(Protocol):
     """A family of cuts."""

@@ -1,0 +1,52 @@
+"""Running HiGHS under the stopping rule."""
+
+import logging
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from qkpbound._types import Floats
+from qkpbound.stop import Stop
+
+_log = logging.getLogger("qkpbound")
+
+
+def new_model(costs: Floats, upper: Floats, **options: Any) -> Any:
+    """A silent HiGHS model that minimises costs'v over 0 <= v <= upper."""
+    import highspy
+
+    model = highspy.Highs()
+    for name, value in {"output_flag": False, **options}.items():
+        model.setOptionValue(name, value)
+    model.addVars(len(costs), np.zeros(len(costs)), upper)
+    model.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+    return model
+
+
+def add_rows(model: Any, rows: Any, upper: Any) -> None:
+    """Add the constraints rows @ v <= upper."""
+    rows = sp.csr_array(rows, dtype=float)
+    count = rows.shape[0]
+    starts, columns = rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32)
+    limits = np.full(count, upper, dtype=float)
+    model.addRows(count, np.full(count, -np.inf), limits, rows.nnz, starts, columns, rows.data)
+
+
+def run(model: Any, stop: Stop, *, integer: bool) -> bool:
+    """Solve until done or `stop`. False means that HiGHS failed, and nothing is to be read."""
+
+    def check(event: Any) -> None:
+        event.data_in.user_interrupt = bool(stop)
+
+    hook = model.cbMipInterrupt if integer else model.cbSimplexInterrupt
+    hook.subscribe(check)
+    # HiGHS times a MILP from the start of the run, but an LP over all runs of its model.
+    model.setOptionValue("time_limit", stop.remaining() + (0 if integer else model.getRunTime()))
+    try:
+        return bool(model.run().name != "kError")
+    except Exception as error:  # C++ exceptions arrive under many Python types
+        _log.debug("HiGHS failed: %s", error)
+        return False
+    finally:
+        hook.unsubscribe(check)

@@ -1,0 +1,56 @@
+"""Row-wise lifted covers: knapsack cuts on the other items, given x_i = 1 or given x_i = 0."""
+
+import numpy as np
+
+from qkpbound._types import Floats
+from qkpbound.cuts.family import Family, largest, linear_cut, scaled_cut
+from qkpbound.cuts.lifting import down_lifted_covers
+from qkpbound.cuts.protocol import Cut, Point
+from qkpbound.stop import Stop
+
+# A row divided by less than this is mostly the solver's noise.
+_LEAST_SHARE = 1e-3
+
+
+class RowLiftedCovers(Family):
+    """Down-lifted covers times x_i and times 1 - x_i, and one on x itself.
+
+    Given x_i = 1, the point X[i] / x[i] must lie in the knapsack polytope of capacity c - w_i.
+    Given x_i = 0, the point (x - X[i]) / (1 - x[i]) must lie in that of capacity c.
+    """
+
+    has_milp = False
+
+    def by_heuristic(self, point: Point, stop: Stop) -> list[Cut]:
+        x, X, weights, capacity = point.x, point.X, point.weights, point.capacity
+        chosen = np.flatnonzero((x > _LEAST_SHARE) & (weights <= capacity))
+        left_out = np.flatnonzero(1 - x > _LEAST_SHARE)
+        items = np.concatenate([chosen, left_out])
+        shares = np.concatenate([x[chosen], 1 - x[left_out], [1.0]])
+        rows = np.vstack([X[chosen], x - X[left_out], x])
+        rooms = np.full(len(rows), capacity)
+        rooms[: len(chosen)] -= weights[chosen]
+        # A row's own item is no part of its knapsack.
+        own = (np.arange(len(items)), items)
+        row_weights = np.tile(weights, (len(rows), 1))
+        rows[own] = row_weights[own] = 0
+        values = np.clip(rows / shares[:, None], 0, 1)
+        coefficients, rhs = down_lifted_covers(values, row_weights, rooms)
+        coefficients[own] = 0
+
+        def cut(row: int) -> Cut:
+            if row == len(items):
+                return linear_cut(coefficients[row], rhs[row], self.name)
+            times = scaled_cut if row < len(chosen) else _complement_cut
+            return times(coefficients[row], rhs[row], items[row], self.name)
+
+        violations = np.einsum("ij,ij->i", coefficients, rows) - rhs * shares
+        return [cut(row) for row in largest(violations, len(rows))]
+
+
+def _complement_cut(coefficients: Floats, rhs: float, item: int, family: str) -> Cut:
+    """The cut coefficients'x <= rhs, which leaves out `item`, multiplied by 1 - x[item]."""
+    others = np.flatnonzero(coefficients)
+    low, high = np.minimum(others, item), np.maximum(others, item)
+    items, linear = np.concatenate([others, [item]]), np.concatenate([coefficients[others], [rhs]])
+    return Cut(items, linear, low, high, -coefficients[others], float(rhs), family)
