@@ -24,7 +24,7 @@ Format = Annotated[
     _option(
         "--format",
         "NAME",
-        "soutif, edges, qplib, lp, mps, qmkpy, npz, json or csv. Found from the content by default.",
+        "soutif, edges, qplib, lp, mps, qmkpy, npz, json or csv. By default, found from content.",
     ),
 ]
 Pairs = Annotated[

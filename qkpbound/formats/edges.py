@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from qkpbound.formats.lines import Lines, is_number
-from qkpbound.formats.numerals import spelled, spelled_all
-from qkpbound.formats.pairs import count_pairs, from_entries, item_indices, later_pairs
+from qkpbound.formats.lines import Lines
+from qkpbound.formats.numerals import is_number, spelled, spelled_all
+from qkpbound.formats.pairs import ONCE, count_pairs, from_entries, item_indices, later_pairs
 from qkpbound.formats.source import MAX_ENTRIES, MAX_ITEMS, Found, Source
 from qkpbound.instance import Instance
 
@@ -42,8 +42,8 @@ def parse(source: Source) -> Found:
 
     first, second = item_indices(entries[:, :2], n, 0, place).T
     rule = source.options.repeated_pairs
-    Q, counting = from_entries(n, (first, second), entries[:, 2], rule, place)
-    return Found(Instance(Q, weights, 0, name=source.stem), capacities.tolist(), counting)
+    Q, note = from_entries(n, (first, second), entries[:, 2], rule, place)
+    return Found(Instance(Q, weights, 0, name=source.stem), capacities.tolist(), ONCE + note)
 
 
 def render(instance: Instance, capacities: Sequence[float]) -> Iterator[str]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from qkpbound._types import Floats, Ints
 from qkpbound.errors import FormatError
-from qkpbound.formats.numerals import NUMBER, Notation, spelled, to_float
+from qkpbound.formats.numerals import Notation, is_number, spelled, to_float
 from qkpbound.formats.source import check_size, located, quoted
 from qkpbound.instance import LARGEST
 
@@ -79,10 +79,11 @@ class Lines:
             raise self.miscount(what, count, len(values))
         return values
 
-    def value(self, word: str, what: str) -> float:
+    def value(self, word: str, what: str, largest: float = LARGEST) -> float:
         """One number of the line last taken."""
         try:
-            return to_float(word if self._plain and word.isascii() else self._notation.plain(word))
+            is_plain = self._plain and word.isascii() and "," not in word
+            return to_float(word if is_plain else self._notation.plain(word), largest)
         except FormatError as error:
             raise self.error(f"in {what}, {error}") from None
 
@@ -95,8 +96,17 @@ class Lines:
             check_size(value, limit, what)
         return int(value)
 
-    def table(self, rows: int, columns: int, what: str) -> tuple[Floats, Ints]:
-        """The next `rows` lines of `columns` numbers each, and their line numbers."""
+    def size(self, limit: int, what: str) -> int:
+        """The number of `what`, which begins the next line."""
+        return self.count(self.words(f"the number of {what}")[0], limit, what)
+
+    def table(
+        self, rows: int, columns: int, what: str, *, remarks: bool = False
+    ) -> tuple[Floats, Ints]:
+        """The next `rows` lines of `columns` numbers each, and their line numbers.
+
+        With `remarks`, as in QPLIB, words may follow the numbers, and numbers may be infinite.
+        """
         start = self.number
         if self._plain and rows:
             values = _quick_table(self._lines[start : start + rows])
@@ -106,7 +116,12 @@ class Lines:
         found, places = [], []
         for row in range(rows):
             label = f"{what} {row + 1} of {rows}"
-            found.append([self.value(word, label) for word in self.words(label)])
+            words = self.words(label)
+            if remarks and not any(map(is_number, words[columns : columns + 1])):
+                words = words[:columns]
+            found.append(
+                [self.value(word, label, np.inf if remarks else LARGEST) for word in words]
+            )
             places.append(self.number)
             if len(found[-1]) != columns:
                 raise self.miscount(label, columns, len(found[-1]))
@@ -140,18 +155,14 @@ class Lines:
 
     def _words(self, line: str) -> list[str]:
         line = line.partition("#")[0].strip(_PADDING).replace('"', "")
-        return self._separator.split(line) if "," in line or ";" in line else line.split()
+        words = self._separator.split(line) if "," in line or ";" in line else line.split()
+        return words or [""]
 
     def _numeric_lines(self) -> Iterator[str]:
         return (x for x in self._lines if _STARTS_NUMERIC.match(x) and _NUMERIC.fullmatch(x))
 
     def _all_tokens(self) -> Iterator[str]:
         return (word for line in self._numeric_lines() for word in self._words(line))
-
-
-def is_number(word: str) -> bool:
-    """Whether a word is a number in any notation."""
-    return bool(NUMBER.fullmatch(word) or NUMBER.fullmatch(re.sub("[.,\u2212]", "", word)))
 
 
 def _quick_row(line: str) -> Floats | None:

@@ -23,15 +23,20 @@ _GROUPED = {
 _SPACED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[ \u00a0\u202f\u2009'\u2019]\d{3})+(?:[.,]\d*)?")
 
 
-def to_float(token: str) -> float:
+def is_number(word: str) -> bool:
+    """Whether a word is a number in any notation."""
+    return bool(NUMBER.fullmatch(word) or NUMBER.fullmatch(re.sub("[.,\u2212]", "", word)))
+
+
+def to_float(token: str, largest: float = LARGEST) -> float:
     """The value of a plainly written number."""
     if not NUMBER.fullmatch(token):
         if token.lower().lstrip("+-") in ("nan", "inf", "infinity"):
             found = "NaN" if "a" in token.lower() else "infinite"
             raise FormatError(f"a number is {found}; numbers must be finite")
         raise FormatError(f"{quoted(token)} is not a number")
-    if abs(value := float(token)) > LARGEST:
-        raise FormatError(f"{quoted(token)} is beyond the limit of {LARGEST:g}")
+    if abs(value := float(token)) > largest:
+        raise FormatError(f"{quoted(token)} is beyond the limit of {largest:g}")
     return value
 
 

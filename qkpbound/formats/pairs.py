@@ -10,7 +10,6 @@ from qkpbound.errors import FormatError
 from qkpbound.formats.numerals import spelled
 
 ONCE = "a pair's profit counts once"
-_ADVICE = "give --repeated-pairs once if they are the same profit, or sum to add them"
 
 
 def from_entries(
@@ -21,32 +20,65 @@ def from_entries(
     place: Callable[[int], str],
     names: Sequence[object] | None = None,
 ) -> tuple[Matrix, str]:
-    """A sparse triangle with each entry's profit once, and how repeats were counted, in words.
+    """A sparse matrix with each entry's profit once, and a note on repeats for the summary.
 
     `rule` is the option `repeated_pairs`, and `place` says where an entry is in the file.
     """
-    low, high = np.minimum(*ends).astype(np.int64), np.maximum(*ends).astype(np.int64)
-    codes = low * n + high
-    order = np.argsort(codes, kind="stable")
-    repeats = np.flatnonzero(np.diff(codes[order]) == 0)
-    earlier, later = order[repeats], order[repeats + 1]
+    earlier, later = repeats(n, ends)
     refused = np.flatnonzero((profits[earlier] != profits[later]) | (rule is None))
     if rule != "sum" and len(refused):
-        k = refused[np.argmin(later[refused])]
-        i, j = (end[later[k]] if names is None else names[end[later[k]]] for end in ends)
-        values = profits[earlier[k]], profits[later[k]]
-        advice = _ADVICE if values[0] == values[1] else "give --repeated-pairs sum to add them"
+        worst = refused[np.argmin(later[refused])]
+        old, new = earlier[worst], later[worst]
+        i, j = (end[new] if names is None else names[end[new]] for end in ends)
+        once = "once if they are one profit, or " if profits[old] == profits[new] else ""
         raise FormatError(
-            f"{place(later[k])}: the pair ({i}, {j}) is listed twice, here with "
-            f"{spelled(values[1])} and at {place(earlier[k])} with {spelled(values[0])}; {advice}"
+            f"{place(new)}: the pair ({i}, {j}) is listed twice, here with "
+            f"{spelled(profits[new])} and at {place(old)} with {spelled(profits[old])}; "
+            f"give --repeated-pairs {once}sum to add them"
         )
-    counting = ONCE
-    if len(later):
-        counting += f"; {len(later)} repeated listing(s) {'added' if rule == 'sum' else 'ignored'}"
     if rule == "once":
         profits = profits.copy()
         profits[later] = 0
-    return sp.csr_array((profits, (low, high)), shape=(n, n)), counting
+    return sp.csr_array((profits, ends), shape=(n, n)), repeats_note(len(later), rule)
+
+
+def repeats(n: int, ends: tuple[Ints, Ints]) -> tuple[Ints, Ints]:
+    """The entries that a later one repeats, in either order, and those later ones."""
+    codes = np.minimum(*ends).astype(np.int64) * n + np.maximum(*ends)
+    order = np.argsort(codes, kind="stable")
+    repeated = np.flatnonzero(np.diff(codes[order]) == 0)
+    return order[repeated], order[repeated + 1]
+
+
+def repeats_note(count: int, rule: str | None) -> str:
+    """What the summary says about repeated listings."""
+    fate = "added" if rule == "sum" else "ignored"
+    return f" ({count} repeated listing{'s' * (count > 1)} {fate})" if count else ""
+
+
+def from_matrix(
+    matrix: Floats, rule: str | None, names: Sequence[object] | None = None
+) -> tuple[Floats, str]:
+    """Q from a square table of profits, which may be symmetric or hold each pair on one side."""
+    if rule == "sum":
+        return matrix, "a pair's two cells are added"
+    filled = matrix != 0
+    mirrored = filled & filled.T
+    np.fill_diagonal(mirrored, False)
+    if not mirrored.any():
+        return matrix, ONCE
+    unequal = matrix != matrix.T
+    if rule == "once":
+        unequal &= mirrored
+    if unequal.any():
+        i, j = np.argwhere(unequal)[0]
+        first, second = (i, j) if names is None else (names[i], names[j])
+        raise FormatError(
+            f"the matrix is neither symmetric nor triangular: ({first}, {second}) is "
+            f"{spelled(matrix[i, j])} but ({second}, {first}) is {spelled(matrix[j, i])}; "
+            "give --repeated-pairs sum to add a pair's two cells"
+        )
+    return np.where(mirrored, matrix / 2, matrix), f"{ONCE}, not once for each of its two cells"
 
 
 def item_indices(values: Floats, n: int, first: int, place: Callable[[int], str]) -> Ints:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from qkpbound.errors import FormatError, InputError
-from qkpbound.formats import edges, soutif
+from qkpbound.formats import edges, jsonfile, lp, mps, npz, qmkpy, qplib, soutif, spreadsheet
 from qkpbound.formats.detect import detect
 from qkpbound.formats.numerals import spelled
 from qkpbound.formats.source import MAX_CAPACITIES, Found, Options, Source, check_size, located
@@ -14,6 +14,13 @@ from qkpbound.instance import Instance
 READERS: dict[str, tuple[str, Callable[[Source], Found]]] = {
     "soutif": ("Billionnet-Soutif", soutif.parse),
     "edges": ("edge list", edges.parse),
+    "qplib": ("QPLIB", qplib.parse),
+    "lp": ("LP", lp.parse),
+    "mps": ("MPS", mps.parse),
+    "qmkpy": ("qmkpy text", qmkpy.parse),
+    "npz": ("NumPy archive", npz.parse),
+    "json": ("JSON", jsonfile.parse),
+    "csv": ("spreadsheet", spreadsheet.parse),
 }
 _LISTED = 12
 
@@ -88,6 +95,8 @@ def load(path: str | os.PathLike[str], options: Options) -> Reading:
     with located(path):
         source = Source(path, options)
         format = options.format or detect(source)
+        if format == "qmkpy" and jsonfile.matches(source.text):
+            format = "json"  # qmkpy writes both
         title, parse = READERS[format]
         if options.pairs is not None and format != "csv":
             raise FormatError(f"--pairs goes with a CSV of items, but this format is {title}")

@@ -21,7 +21,7 @@ def parse(source: Source) -> Found:
     """Read the format, with or without its name line, flag, best value and trailing notes."""
     lines = Lines(source.text, source.options.decimal)
     name = take_name(lines) or source.stem
-    n = lines.count(lines.words("the number of items")[0], MAX_DENSE_ITEMS, "items")
+    n = lines.size(MAX_DENSE_ITEMS, "items")
     Q, width = take_profits(lines, n)
     singles = _singles(lines, n if width == 1 else 0)
     if width == 1:

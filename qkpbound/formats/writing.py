@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from qkpbound.errors import InputError
-from qkpbound.formats import edges, soutif
+from qkpbound.formats import edges, jsonfile, lp, soutif
 from qkpbound.formats.numerals import spelled
 from qkpbound.formats.reading import listed_capacities
 from qkpbound.formats.source import log
@@ -18,14 +18,18 @@ class Writer(NamedTuple):
 
     render: Callable[[Instance, Sequence[float]], Iterator[str]]
     suffixes: tuple[str, ...]
-    several_capacities: bool
-    any_objective: bool
-    item_names: bool
+    several_capacities: bool = False
+    any_objective: bool = False
+    item_names: bool = False
 
 
 WRITERS = {
-    "soutif": Writer(soutif.render, (".txt", ".dat", ".qkp", ".soutif", ""), False, False, False),
-    "edges": Writer(edges.render, (".edges",), True, False, False),
+    "soutif": Writer(soutif.render, (".txt", ".dat", ".qkp", ".soutif", "")),
+    "edges": Writer(edges.render, (".edges",), several_capacities=True),
+    "lp": Writer(lp.render, (".lp",), any_objective=True, item_names=True),
+    "json": Writer(
+        jsonfile.render, (".json",), several_capacities=True, any_objective=True, item_names=True
+    ),
 }
 
 

@@ -1,0 +1,113 @@
+"""An instance from named arrays, as JSON objects and .npz archives hold them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from qkpbound._types import Floats, Matrix
+from qkpbound.errors import FormatError
+from qkpbound.formats.pairs import ONCE, from_entries, from_matrix, item_indices
+from qkpbound.formats.qmkpy import check_one_knapsack
+from qkpbound.formats.source import MAX_ITEMS, Found, Source, check_size, log, quoted
+from qkpbound.instance import LARGEST, Instance
+
+_FIELDS = {
+    **{name: name for name in ("profits", "linear", "pairs", "weights", "capacities")},
+    **{name: name for name in ("name", "item_names", "constant", "sense")},
+    "q": "Q",
+    "w": "weights",
+    "c": "capacities",
+    "capacity": "capacities",
+}
+_SHAPES = ("one number", "a list of numbers", "a table of numbers, with rows of equal length")
+
+
+def field_keys(keys: Iterable[str], source: Source) -> dict[str, str]:
+    """Map each field to the file's spelling of it, and give notice of keys that are not used."""
+    fields: dict[str, str] = {}
+    for key in keys:
+        field = _FIELDS.get(key.strip().lower())
+        if field is None:
+            log.warning("%s: the field %s is not used", source.path, quoted(key))
+        elif fields.setdefault(field, key) != key:
+            raise FormatError(f"{quoted(fields[field])} and {quoted(key)} both give the {field}")
+    return fields
+
+
+def from_fields(fields: dict[str, Any], source: Source) -> Found:
+    """The objective is `Q`, qmkpy's `profits`, or `linear` with `pairs`."""
+    if "weights" not in fields:
+        raise FormatError("there is no field 'weights'")
+    weights = _array(fields, "weights", 1)
+    check_size(len(weights), MAX_ITEMS, "items")
+    Q, counting = _objective(fields, len(weights), source.options.repeated_pairs)
+    capacities = _array(fields, "capacities", 1).tolist() if "capacities" in fields else []
+    if "profits" in fields:
+        check_one_knapsack(capacities, source.options)
+    names = fields.get("item_names")
+    if names is not None and not isinstance(names, list):
+        raise FormatError("'item_names' must be a list")
+    items = Instance(
+        Q,
+        weights,
+        0,
+        name=" ".join(str(fields.get("name") or source.stem).split()),
+        item_names=names,
+        constant=fields.get("constant", 0),
+        sense=str(fields.get("sense", "max")).strip().lower(),
+    )
+    return Found(items, capacities, counting)
+
+
+def _objective(fields: dict[str, Any], n: int, rule: str | None) -> tuple[Matrix, str]:
+    given = [key for key in ("Q", "profits", "linear", "pairs") if key in fields]
+    if given == ["Q"]:
+        return _square(fields, "Q", n), "x'Qx, so a pair counts twice, as Q[i,j] + Q[j,i]"
+    if given == ["profits"]:
+        return from_matrix(_square(fields, "profits", n), rule)
+    if given not in (["linear"], ["pairs"], ["linear", "pairs"]):
+        raise FormatError(
+            "the objective must be 'Q', 'profits', or 'linear' with 'pairs'; "
+            f"found {' and '.join(given) or 'none of them'}"
+        )
+    linear = _array(fields, "linear", 1) if "linear" in fields else np.zeros(n)
+    if len(linear) != n:
+        raise FormatError(f"'linear' has {len(linear)} entries for {n} weights")
+    pairs, note = _triples(_array(fields, "pairs", 2) if "pairs" in fields else linear[:0], n, rule)
+    return pairs + sp.diags_array(linear, shape=(n, n)), ONCE + note
+
+
+def _triples(table: Floats, n: int, rule: str | None) -> tuple[Matrix, str]:
+    if table.size and table.shape[1] != 3:
+        raise FormatError(f"'pairs' must have rows [i, j, profit], not {table.shape[1]} columns")
+    table, place = table.reshape(-1, 3), "pairs[{}]".format
+    first, second = item_indices(table[:, :2], n, 0, place).T
+    if (first == second).any():
+        row = np.argmax(first == second)
+        raise FormatError(f"{place(row)} names one item twice; its own profit goes in 'linear'")
+    return from_entries(n, (first, second), table[:, 2], rule, place)
+
+
+def _square(fields: dict[str, Any], key: str, n: int) -> Floats:
+    matrix = _array(fields, key, 2)
+    if matrix.shape != (n, n) and (n or matrix.size):
+        raise FormatError(f"'{key}' has shape {matrix.shape} for {n} weights")
+    return matrix.reshape(n, n)
+
+
+def _array(fields: dict[str, Any], key: str, dimensions: int) -> Floats:
+    try:
+        array = np.asarray(fields[key], dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise FormatError(f"'{key}' must be {_SHAPES[dimensions]}") from None
+    if dimensions == 1 and array.size == max(array.shape, default=1):
+        array = array.reshape(-1)  # one number, or a row or column of a matrix
+    if array.ndim != dimensions and array.shape != (0,):
+        raise FormatError(f"'{key}' must be {_SHAPES[dimensions]}, not of shape {array.shape}")
+    if not (sound := np.abs(array) <= LARGEST).all():
+        place = np.argwhere(~sound)[0]
+        found = "NaN or null" if np.isnan(array[tuple(place)]) else f"beyond {LARGEST:g}"
+        raise FormatError(f"{key}{place.tolist()} is {found}")
+    return array

@@ -1,0 +1,83 @@
+"""JSON: our own versioned form, qmkpy's, or a plain object with Q, weights and capacity."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from qkpbound.errors import FormatError
+from qkpbound.formats.fields import field_keys, from_fields
+from qkpbound.formats.numerals import spelled, spelled_all
+from qkpbound.formats.pairs import later_pairs
+from qkpbound.formats.source import Found, Source, quoted
+from qkpbound.instance import Instance
+
+FORMAT = "qkpbound-instance"
+VERSION = 1
+
+
+def matches(text: str) -> bool:
+    """Whether the text opens as a JSON object or a list of them."""
+    return bool(re.match(r"\s*(\{|\[\s*[\[{])", text))
+
+
+def parse(source: Source) -> Found:
+    """Read one object."""
+    document = _document(source.text)
+    format, version = document.pop("format", None), document.pop("version", None)
+    if format not in (None, FORMAT):
+        raise FormatError(f"its 'format' is {quoted(format)}, not {FORMAT!r}")
+    if format and version not in (VERSION, str(VERSION)):
+        raise FormatError(f"its 'version' is {quoted(version)}, and this release reads {VERSION}")
+    fields = {field: document[key] for field, key in field_keys(document, source).items()}
+    if format and not {"linear", "pairs"} <= fields.keys():
+        raise FormatError(f"a {FORMAT} needs both 'linear' and 'pairs'")
+    return from_fields(fields, source)
+
+
+def _document(text: str) -> dict[str, Any]:
+    try:
+        document = json.loads(text, object_pairs_hook=_without_repeats, parse_int=_whole)
+    except json.JSONDecodeError as error:
+        cause = "the file is truncated" if error.pos >= len(text.rstrip()) else error.msg
+        raise FormatError(f"line {error.lineno}, column {error.colno}: bad JSON: {cause}") from None
+    except RecursionError:
+        raise FormatError("the JSON is nested too deeply") from None
+    if not isinstance(document, dict):
+        raise FormatError("the JSON must be one object, with 'weights' and the profits")
+    return document
+
+
+def _whole(digits: str) -> float:
+    """int() refuses a very long number with an error that names no place."""
+    return int(digits) if len(digits) < 20 else float(digits)
+
+
+def _without_repeats(members: list[tuple[str, Any]]) -> dict[str, Any]:
+    document = {}
+    for key, value in members:
+        if key in document:
+            raise FormatError(f"the field {quoted(key)} is given twice")
+        document[key] = value
+    return document
+
+
+def render(instance: Instance, capacities: Sequence[float]) -> Iterator[str]:
+    """Write our own form, which loses nothing."""
+    labels = {"format": FORMAT, "version": VERSION, "name": instance.name, "sense": instance.sense}
+    names = {} if instance.item_names is None else {"item_names": instance.item_names}
+    yield "{\n"
+    for key, value in (labels | names).items():
+        yield f'  "{key}": {json.dumps(value, ensure_ascii=False)},\n'
+    yield f'  "constant": {spelled(instance.constant)},\n'
+    yield f'  "capacities": [{", ".join(map(spelled, capacities))}],\n'
+    yield f'  "weights": [{", ".join(spelled_all(instance.weights))}],\n'
+    yield f'  "linear": [{", ".join(spelled_all(instance.Q.diagonal()))}],\n'
+    yield '  "pairs": ['
+    separator = "\n    "
+    for item, partners, profits in later_pairs(instance.Q):
+        if len(partners):
+            entries = zip(partners.tolist(), spelled_all(profits), strict=True)
+            yield separator + ", ".join(f"[{item}, {j}, {profit}]" for j, profit in entries)
+            separator = ",\n    "
+    yield "\n  ]\n}\n"
