@@ -47,3 +47,17 @@ def random_point(seed, n=None):
         x = np.clip(random.normal(0.7, 0.5, n), 0, 1) + random.normal(0, 1e-3, n)
         X = np.minimum.outer(x, x)
     return Point(x, X, weights, capacity)
+
+
+def pairings(items):
+    """Every split into pairs, with one block (i, i) if the number of items is odd."""
+    if len(items) % 2:
+        for item in items:
+            for rest in pairings([other for other in items if other != item]):
+                yield [(item, item), *rest]
+    elif not items:
+        yield []
+    else:
+        for partner in items[1:]:
+            for rest in pairings([other for other in items[1:] if other != partner]):
+                yield [(items[0], partner), *rest]

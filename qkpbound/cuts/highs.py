@@ -39,8 +39,9 @@ def run(model: Any, stop: Stop, *, integer: bool) -> bool:
     def check(event: Any) -> None:
         event.data_in.user_interrupt = bool(stop)
 
-    hook = model.cbMipInterrupt if integer else model.cbSimplexInterrupt
-    hook.subscribe(check)
+    hooks = [model.cbMipInterrupt] if integer else [model.cbSimplexInterrupt, model.cbIpmInterrupt]
+    for hook in hooks:
+        hook.subscribe(check)
     # HiGHS times a MILP from the start of the run, but an LP over all runs of its model.
     model.setOptionValue("time_limit", stop.remaining() + (0 if integer else model.getRunTime()))
     try:
@@ -49,4 +50,5 @@ def run(model: Any, stop: Stop, *, integer: bool) -> bool:
         _log.debug("HiGHS failed: %s", error)
         return False
     finally:
-        hook.unsubscribe(check)
+        for hook in hooks:
+            hook.unsubscribe(check)
