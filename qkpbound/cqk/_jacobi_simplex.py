@@ -1,0 +1,72 @@
+"""The Jacobi Newton method for simplices and l1 balls, on the array API.
+
+All the vectors of a batch take their steps together, in the precision of y.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from qkpbound.cqk import _inputs as inputs
+from qkpbound.cqk._jacobi import Device
+from qkpbound.cqk._shape import Shape, along, axis_of, check_entries, checked_weights
+
+_MAX_STEPS = 1100
+
+
+def project(y: Any, shape: Shape, method: str, start: Any, out: Any) -> Any:
+    home = Device([y], method)
+    xp, y = home.xp, home.array("y", y)
+    axis = axis_of(shape.axis, y.ndim)
+    weights = xp.ones(y.shape[axis], dtype=y.dtype, device=home.place)
+    if shape.weights is not None:
+        given = checked_weights(xp, home.array("weights", shape.weights), y.shape[axis])
+        weights = xp.astype(given, y.dtype)
+    check_entries(xp, y, shape, weights)
+    weights, values = along(xp, weights, axis, y.ndim), xp.abs(y) if shape.ball else y
+    with np.errstate(all="ignore"):
+        if inputs.is_number(start):
+            support = ~(values <= inputs.start_multiplier(start) * weights)
+        else:
+            support = home.start_point(start, tuple(y.shape)) != 0
+        if math.prod(y.shape) == 0 or shape.radius in (0, math.inf):
+            x = xp.zeros_like(y) if shape.radius == 0 else values
+        else:
+            x = _shrink(xp, values, weights, support, shape.radius, axis)
+        untouched = weights == 0
+        if shape.ball:
+            untouched = untouched | (
+                xp.sum(weights * values, axis=axis, keepdims=True) <= shape.radius
+            )
+        x = xp.where(untouched, xp.where(values > 0, values, 0.0), x)
+    if not xp.all(xp.isfinite(x)):
+        inputs.refuse_overflow()
+    return home.deliver(xp.copysign(x, y) + 0.0 if shape.ball else x, out)
+
+
+def _shrink(xp: Any, values: Any, weights: Any, support: Any, radius: float, axis: int) -> Any:
+    """max(values - t*weights, 0) with weighted sum `radius`, from a guess of its support."""
+    ratios = xp.where(weights > 0, values / weights, -math.inf)
+    # Measured from the greatest ratio, the entries that matter keep their digits.
+    top = xp.max(ratios, axis=axis, keepdims=True)
+    gaps = ratios - top
+    masses = weights * weights
+
+    def step(gaps: Any, chosen: Any) -> Any:
+        """The threshold at which the chosen entries sum to the radius: never above the true one."""
+        total = xp.sum(xp.where(chosen, masses * gaps, 0.0), axis=axis, keepdims=True)
+        return (total - radius) / xp.sum(xp.where(chosen, masses, 0.0), axis=axis, keepdims=True)
+
+    tops = gaps == 0
+    level = xp.maximum(step(gaps, tops), step(gaps, tops | (support & (gaps > -math.inf))))
+    chosen = gaps >= level
+    for _ in range(_MAX_STEPS):
+        level = step(gaps, chosen)
+        chosen, before = chosen & ((gaps >= level) | tops), chosen
+        if xp.all(chosen == before):
+            break
+    # One more step, from the root itself, removes the rounding of the long first ones.
+    gaps = ratios - (top + level)
+    gaps = gaps - step(gaps, chosen)
+    return xp.where(chosen & (gaps > 0), weights * gaps, 0.0)

@@ -1,0 +1,196 @@
+"""The public functions for the continuous quadratic knapsack problem."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import ndarray
+
+from qkpbound._types import Floats
+from qkpbound.cqk import _bracket as br
+from qkpbound.cqk import _columns as col
+from qkpbound.cqk import _direct as direct
+from qkpbound.cqk import _faults as faults
+from qkpbound.cqk import _inputs as inputs
+from qkpbound.cqk import _methods, _sampled
+from qkpbound.cqk import _passes as passes
+from qkpbound.cqk._bracket import Target
+from qkpbound.cqk._columns import Column
+from qkpbound.cqk._inputs import FLOAT32, FLOAT64
+from qkpbound.cqk._passes import Problem
+
+METHODS = ("auto", *_methods.METHODS, "jacobi")
+
+_NUMBERS = (float, int, np.float64)
+
+
+class Solution(NamedTuple):
+    """The solution of a continuous quadratic knapsack problem.
+
+    Attributes
+    ----------
+    x
+        The minimiser. Where d > 0 it is ``clip((y - multiplier * a) / d, lower, upper)``.
+    multiplier
+        The multiplier of the constraint: positive at the top of a range, negative at its bottom.
+    iterations
+        How many multipliers were tried.
+    """
+
+    x: Any
+    multiplier: float
+    iterations: int
+
+
+def solve(
+    d: Any,
+    y: Any,
+    a: Any,
+    b: Any,
+    lower: Any,
+    upper: Any,
+    method: str = "auto",
+    *,
+    start: Any = None,
+    out: Any = None,
+    threads: int | None = None,
+) -> Solution:
+    """Minimise ``sum(d * x**2) / 2 - y @ x`` subject to ``a @ x = b`` and ``lower <= x <= upper``.
+
+    Parameters
+    ----------
+    d, y, a, lower, upper
+        Vectors of one length, or scalars. d is not negative and may be zero, a has any sign, and
+        the bounds may be infinite. The result is float32 if all the vectors are.
+    b
+        A number, or a range ``(low, high)`` for ``a @ x``, whose ends may be infinite.
+    method
+        "auto", "brent", "brucker", "fixing", "napheap", "newton" or "jacobi". Arrays of other
+        array-API libraries are solved on their device by "jacobi".
+    start
+        The multiplier or the x of a nearby problem. It changes only the time taken.
+    out
+        A float array to write x in. It may be one of the inputs.
+    threads
+        The most threads to use. By default, the available cores up to eight, on long vectors.
+
+    Raises
+    ------
+    InfeasibleError, UnboundedError, InputError
+        From `qkpbound.errors`. The first two are subclasses of the third.
+
+    Examples
+    --------
+    >>> from qkpbound import cqk
+    >>> cqk.solve([1, 1, 2], [3, 1, 2], 1, 2.5, 0, 1.5)
+    Solution(x=array([1.5       , 0.33333333, 0.66666667]), multiplier=0.66..., iterations=...)
+    """
+    if (
+        method == "auto"
+        and threads is None
+        and (quick := _quick(d, y, a, b, lower, upper, start, out))
+    ):
+        return Solution(*quick)
+    return _general([d, y, a, lower, upper], b, method, start, out, threads)
+
+
+def project(
+    y: Any,
+    a: Any,
+    b: Any,
+    lower: Any,
+    upper: Any,
+    *,
+    method: str = "auto",
+    start: Any = None,
+    out: Any = None,
+    threads: int | None = None,
+) -> Any:
+    """The point nearest to y with ``a @ x = b`` and ``lower <= x <= upper``.
+
+    This is the x of `solve` with d = 1, and takes the same options.
+
+    Examples
+    --------
+    >>> from qkpbound import cqk
+    >>> cqk.project([0.5, 2.0, 1.0], 1, 2, 0, 1)
+    array([0.25, 1.  , 0.75])
+    """
+    if (
+        method == "auto"
+        and threads is None
+        and (quick := _quick(1.0, y, a, b, lower, upper, start, out))
+    ):
+        return quick[0]
+    return _general([1.0, y, a, lower, upper], b, method, start, out, threads).x
+
+
+def _quick(
+    d: Any, y: Any, a: Any, b: Any, lower: Any, upper: Any, start: Any, out: Any
+) -> tuple[Floats, float, int] | None:
+    """The usual short call, with the least Python. Anything else, errors too, gives None."""
+    if type(y) is not ndarray or y.ndim != 1 or not 0 < (n := len(y)) < _sampled.MIN_SIZE:
+        return None
+    vectors = []
+    for v in (d, y, a, lower, upper):
+        if type(v) is ndarray and v.dtype is FLOAT64 and v.strides == (8,) and len(v) == n:
+            vectors.append(v)
+        elif type(v) in _NUMBERS:
+            vectors.append(col.constant(v))
+        else:
+            return None
+    low, high = (b, b) if type(b) is float and b - b == 0 else faults.target_of(b)
+    if start is None:
+        start = math.nan
+    elif type(start) not in _NUMBERS or start - start != 0:
+        return None
+    x = np.empty(n)
+    status, multiplier, steps = direct.solve_arrays()(*vectors, x, low, high, start)
+    if status:
+        return None
+    # At these sizes a copy costs less than the proof that `out` overlaps no input.
+    return x if out is None else inputs.deliver(x, out), multiplier, steps
+
+
+def _general(
+    values: list[Any], b: Any, method: str, start: Any, out: Any, threads: int | None
+) -> Solution:
+    inputs.check_options(method, METHODS, threads)
+    target = faults.target_of(b)
+    if method == "jacobi" or any(map(inputs.is_foreign, values)):
+        from qkpbound.cqk import _jacobi
+
+        return Solution(*_jacobi.solve(values, target, method, start, out))
+    vectors = [inputs.real_array(name, v) for name, v in zip(faults.NAMES, values, strict=True)]
+    n = faults.common_length(vectors)
+    arrays = [np.ascontiguousarray(v) if v.ndim else col.constant(float(v)) for v in vectors]
+    problem = Problem._make([*map(col.column, arrays), n])
+    x = inputs.output(out, (n,), _result_type(vectors), arrays)
+    multiplier = _start(problem, target, start)
+    status, multiplier, steps = _run(method, problem, target, multiplier, col.column(x), threads)
+    if status != br.SOLVED:
+        faults.refuse(np, status, vectors, passes.survey(problem), target)
+    return Solution(inputs.deliver(x, out), multiplier, steps)
+
+
+def _result_type(vectors: list[Floats]) -> np.dtype[Any]:
+    return FLOAT32 if {v.dtype for v in vectors if v.ndim} == {FLOAT32} else FLOAT64
+
+
+def _start(problem: Problem, target: Target, start: Any) -> float:
+    if inputs.is_number(start):
+        return inputs.start_multiplier(start)
+    point = np.ascontiguousarray(inputs.start_point(start, (problem.size,)))
+    multiplier = passes.face_multiplier(problem, target, col.column(point))
+    return multiplier if math.isfinite(multiplier) else math.nan
+
+
+def _run(
+    method: str, problem: Problem, target: Target, start: float, x: Column, threads: int | None
+) -> tuple[int, float, int]:
+    if method != "auto":
+        status, search = _methods.narrowed(method, problem, target, start, x, threads)
+        return search.finish(math.nan, x) if status == br.SOLVED else (status, math.nan, 0)
+    if problem.size < _sampled.MIN_SIZE:
+        return direct.solve(problem, target, start, x)
+    return _sampled.solve(problem, target, start, x, threads)
