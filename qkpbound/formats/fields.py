@@ -100,8 +100,8 @@ def _square(fields: dict[str, Any], key: str, n: int) -> Floats:
 def _array(fields: dict[str, Any], key: str, dimensions: int) -> Floats:
     try:
         array = np.asarray(fields[key], dtype=float)
-    except (TypeError, ValueError, OverflowError):
-        raise FormatError(f"'{key}' must be {_SHAPES[dimensions]}") from None
+    except (TypeError, ValueError, OverflowError) as error:
+        raise FormatError(f"'{key}' must be {_SHAPES[dimensions]}: {error!s:.80}") from None
     if dimensions == 1 and array.size == max(array.shape, default=1):
         array = array.reshape(-1)  # one number, or a row or column of a matrix
     if array.ndim != dimensions and array.shape != (0,):

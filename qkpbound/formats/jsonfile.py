@@ -18,7 +18,7 @@ VERSION = 1
 
 def matches(text: str) -> bool:
     """Whether the text opens as a JSON object or a list of them."""
-    return bool(re.match(r"\s*(\{|\[\s*[\[{])", text))
+    return bool(re.match(r"(?:\s*(?://|#).*\n)*\s*(\{|\[\s*[\[{])", text))
 
 
 def parse(source: Source) -> Found:

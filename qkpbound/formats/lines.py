@@ -14,7 +14,7 @@ from qkpbound.formats.source import check_size, located, quoted
 from qkpbound.instance import LARGEST
 
 _COMMENTS = ("#", "%", "!", "//")
-_PADDING = ' \t\f\v\u00a0,;"'
+_PADDING = ' \t\f\v,;"'
 _NUMERIC = re.compile(r"[-+\u2212\d.,;eE\s\"]+")
 _STARTS_NUMERIC = re.compile(r"[\s\"]*[-+\u2212.]*\d")
 _SPACE_BETWEEN = re.compile(r"\d\"?\s+\"?[-+\u2212.\d]")

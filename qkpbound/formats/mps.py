@@ -29,6 +29,7 @@ class _Outline:
     lines: list[str] = field(default_factory=list)
     name: str = ""
     sense: str = "min"
+    columns: set[str] = field(default_factory=set)
     triangle: list[_Line] = field(default_factory=list)
 
 
@@ -36,6 +37,9 @@ def parse(source: Source) -> Found:
     """Read a model with binary variables and one linear row."""
     outline = _outline(source.text)
     model = read_model("\n".join(outline.lines), ".mps")
+    for name in model.names or []:
+        if name.partition(" ")[0] not in outline.columns:
+            raise FormatError(f"variable {quoted(name)} is used, but is not in the COLUMNS section")
     model.sense, note = outline.sense, ""
     if outline.triangle:
         names = model.names or []
@@ -53,7 +57,11 @@ def parse(source: Source) -> Found:
 
 
 def _outline(text: str) -> _Outline:
-    """HiGHS takes `OBJSENSE MAXIMIZE` for a minimisation, and doubles a pair in both orders."""
+    """Take out the sense and the triangle of products, and note the variables.
+
+    HiGHS takes `OBJSENSE MAXIMIZE` for a minimisation, doubles a pair that is listed in both
+    orders, and makes a new variable of a misspelt name.
+    """
     outline, section = _Outline(), ""
     for number, line in enumerate(text.split("\n"), 1):
         words = line.split()
@@ -70,6 +78,8 @@ def _outline(text: str) -> _Outline:
         elif section in ("COLUMNS", "RHS", "RANGES", "QMATRIX") and "'MARKER'" not in line:
             with located(f"line {number}"):
                 _check_numbers(words)
+            if section == "COLUMNS":
+                outline.columns.add(words[0])
         if section == "OBJSENSE" and words:
             outline.sense = words[0][:3].lower()
             if outline.sense not in ("max", "min"):

@@ -20,7 +20,7 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+([{_OTHER[mark]}]\d*)?")
     for mark in ".,"
 }
-_SPACED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[ \u00a0\u202f\u2009'\u2019]\d{3})+(?:[.,]\d*)?")
+_SPACED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[ \u202f\u2009'\u2019]\d{3})+(?:[.,]\d*)?")
 
 
 def is_number(word: str) -> bool:

@@ -67,8 +67,10 @@ def _is_title(row: Row, items: _Items) -> bool:
 
 def _is_matrix_header(row: Row, items: _Items) -> bool:
     corner, *labels = row.cells
-    if not labels or not all(label in items for label in labels):
-        return False
+    known = sum(label in items for label in labels)
+    if known < max(len(labels), 1):
+        # A misspelt label is best reported as such.
+        return 2 * known > len(labels) and not holds_number(corner) and corner not in items
     if corner in items:
         return len(row.cells) == items.n and not holds_number(labels[-1])
     return len(labels) == items.n or not holds_number(corner)

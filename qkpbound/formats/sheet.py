@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import unicodedata
 from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
@@ -15,7 +14,7 @@ from qkpbound.formats.numerals import Notation, is_number, to_float
 _DELIMITERS = "\t;|,"
 _SAMPLE_CHARACTERS = 200_000
 _SAMPLE_ROWS = 200
-_CURRENCY = " \u00a0$\u20ac\u00a3\u00a5"
+_CURRENCY = " $\u20ac\u00a3\u00a5"
 # The headings that are understood. Where a sheet has several of a kind, the earliest here wins.
 HEADINGS = {
     "name": ("name", "item", "label", "id", "project", "product", "title"),
@@ -50,6 +49,8 @@ class Sheet:
     def number(self, row: Row, column: int, what: str) -> float:
         """The number in a cell."""
         text = row.cell(column).strip(_CURRENCY)
+        if text.startswith("(") and text.endswith(")"):  # an accountant's negative
+            text = "-" + text[1:-1].strip(_CURRENCY)
         if not text:
             raise FormatError(f"line {row.line}: the {what} in column {column + 1} is missing")
         try:
@@ -63,7 +64,7 @@ class Sheet:
 
 def holds_number(cell: str) -> bool:
     """Whether a cell looks like a number in some notation."""
-    return is_number(re.sub(r"\s", "", cell.strip(_CURRENCY)))
+    return is_number(re.sub(r"\s", "", cell.strip(_CURRENCY + "()")))
 
 
 def column_of(kind: str, cells: list[str]) -> int | None:
@@ -108,7 +109,7 @@ def split_rows(text: str, delimiter: str, *, strict: bool = True) -> Iterator[Ro
     line = 1
     try:
         for raw in reader:
-            cells = [unicodedata.normalize("NFC", " ".join(cell.split())) for cell in raw]
+            cells = [" ".join(cell.split()) for cell in raw]
             while cells and not cells[-1]:
                 cells.pop()
             if cells and not (len(cells) == 1 and cells[0].startswith(("#", "sep="))):

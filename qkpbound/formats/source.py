@@ -6,6 +6,7 @@ import io
 import logging
 import os
 import re
+import unicodedata
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -89,9 +90,12 @@ class Source:
         """The content, decoded, with every line ended by a line feed."""
         text = self._decoded().lstrip("\ufeff").rstrip("\x1a")
         if "\0" in text:
-            raise FormatError("it is binary, and not a NumPy .npz archive")
+            line = text.count("\n", 0, text.index("\0")) + 1
+            raise FormatError(f"line {line} has a zero byte: it is neither text nor a .npz archive")
         if "\r" in text:
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        if not text.isascii():
+            text = unicodedata.normalize("NFC", text.replace("\u00a0", " "))
         if not text or text.isspace():
             raise FormatError("the file is empty")
         return text
@@ -106,14 +110,13 @@ class Source:
         if encoding:
             raise FormatError(f"line {line} is not valid {encoding}")
         # Numbers are the same in every legacy code page, so a wrong guess harms only names.
-        if b"\0" not in self.data:
-            log.warning(
-                "%s: line %d is not UTF-8, so it is read as Windows-1252; "
-                "if names look wrong, give --encoding",
-                self.path,
-                line,
-            )
-        return self.data.decode("cp1252", errors="replace")
+        text, guess = self.data.decode(errors="replace"), "its stray bytes are replaced"
+        if 2 * text.count("\ufffd") > len(text) - len(text.encode("ascii", errors="ignore")):
+            text, guess = self.data.decode("cp1252", errors="replace"), "it is read as Windows-1252"
+        if "\0" not in text:
+            message = "%s: line %d is not UTF-8, so %s; if names look wrong, give --encoding"
+            log.warning(message, self.path, line, guess)
+        return text
 
 
 def check_size(count: float, limit: int, what: str) -> None:

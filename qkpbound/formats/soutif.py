@@ -53,7 +53,7 @@ def take_profits(lines: Lines, n: int) -> tuple[Floats, int]:
     """The items' profits and the triangle as one matrix, and the most numbers on a line."""
     if n == 0:
         return np.zeros((0, 0)), 0
-    width = min(len(lines.peek()), n)
+    width = min(len(lines.peek()), n) or n
     # Rows may wrap, all at one width. A first row that is merely short is followed by a longer one.
     if width < n and len(lines.peek(1)) != min(width, n - width):
         width = n

@@ -45,6 +45,8 @@ def parse(source: Source) -> Found:
     if names and _is_total(names[-1], weights):
         log.warning("%s: line %d is a total, not an item", source.path, rows[-1].line)
         rows, names, weights = rows[:-1], names[:-1], weights[:-1]
+    if (column := columns.get("capacity")) is not None:
+        capacities += [sheet.number(row, column, "capacity") for row in rows if row.cell(column)]
     linear = None
     if "profit" in columns:
         linear = np.array([sheet.number(row, columns["profit"], "profit") for row in rows])
@@ -57,7 +59,7 @@ def parse(source: Source) -> Found:
             )
     used = ", ".join(quoted(header.cells[columns[x]]) for x in ("weight", "profit") if x in columns)
     items = Instance(Q, weights, 0, name=source.stem, item_names=names)
-    return Found(items, capacities, f"columns {used}; {counting}")
+    return Found(items, list(dict.fromkeys(capacities)), f"columns {used}; {counting}")
 
 
 def _header(rows: Iterable[Row]) -> Row | None:
@@ -89,7 +91,7 @@ def _columns(header: Row, has_pairs: bool) -> _Columns:
 
 
 def _item_rows(sheet: Sheet, header: Row, columns: _Columns) -> tuple[list[Row], list[float]]:
-    """The items, and the capacities: in a column of their own, or in a row `capacity,50`."""
+    """The items, and the values of any rows such as `capacity,50` above or among them."""
     rows, capacities = [], []
     for row in sheet.rows:
         filled = [column for column, cell in enumerate(row.cells) if cell]
@@ -102,13 +104,11 @@ def _item_rows(sheet: Sheet, header: Row, columns: _Columns) -> tuple[list[Row],
                     f"line {row.line}: there are {len(row.cells)} cells under "
                     f"{len(header.cells)} headings; put a cell with a comma in quotes"
                 )
-            if columns.get("capacity") in filled:
-                capacities.append(sheet.number(row, columns["capacity"], "capacity"))
             rows.append(row)
     if not rows:
         raise FormatError(f"line {header.line}: no items follow the headings")
     check_size(len(rows), MAX_ITEMS, "items")
-    return rows, list(dict.fromkeys(capacities))
+    return rows, capacities
 
 
 def _weights(sheet: Sheet, rows: list[Row], column: int) -> Floats:
