@@ -5,6 +5,8 @@ weight with which the items lifted so far reach a left side of at least v. Its s
 the coefficients, never on the capacity.
 """
 
+import zlib
+
 import numpy as np
 
 from qkpbound._jit import kernel
@@ -12,7 +14,10 @@ from qkpbound._types import Bools, Floats, Ints
 from qkpbound.cuts.protocol import Point
 
 # How eagerly items at 1 are lifted down, against items at 0 being lifted up.
-_BIASES = np.array([0.3, 1.0, 4.0, 1e3])
+_BIASES = (0.3, 1.0, 4.0, 1e3)
+# Besides the order by value, so many less one are tried with the odds of each item shaken.
+_ORDERS = 4
+_JITTER = 1.0
 # Lifting an item this close to 0 or 1 hardly changes the violation, so trials leave it out.
 _SETTLED = 2e-3
 # Coefficients can grow quickly when lifting down; a cut that outgrows the table is given up.
@@ -42,14 +47,17 @@ def down_lifted_covers(values: Floats, weights: Floats, rooms: Floats) -> tuple[
     where no violated inequality was found.
     """
     count, n = values.shape
+    inside = np.clip(values, _SETTLED / 20, 1 - _SETTLED / 20).astype(np.float32)
+    odds = (1 - inside) / inside
+    # Seeded by the point: a point always gives the same cuts, and the next tries other orders.
+    random = np.random.default_rng(zlib.crc32(odds[:1].tobytes()))
+    jitter = np.exp(_JITTER * random.standard_normal((_ORDERS, 1, n), dtype=np.float32))
+    jitter[0] = 1
+    orders = np.argsort(odds * jitter, axis=2)
     coefficients, rhs = np.zeros((count, n)), np.zeros(count)
-    order = np.argsort(-values, axis=1)
-    values, weights = (np.take_along_axis(part, order, axis=1) for part in (values, weights))
-    lightest = np.empty(_TABLE_PER_ITEM * (n + 8))
-    _lift_rows(values, weights, rooms, _BIASES, lightest, coefficients, rhs)
-    unsorted = np.empty_like(coefficients)
-    np.put_along_axis(unsorted, order, coefficients, axis=1)
-    return unsorted, rhs
+    scratch = np.empty((3, n)), np.empty(_TABLE_PER_ITEM * (n + 8))
+    _lift_rows(values, weights, rooms, orders, *scratch, coefficients, rhs)
+    return coefficients, rhs
 
 
 @kernel
@@ -58,9 +66,13 @@ def _admit(lightest: Floats, top: int, value: int, weight: float, capacity: floa
     for reached in range(top + 1, top + value + 1):
         lightest[reached] = np.inf
     top += value
-    for reached in range(top, 0, -1):
-        with_item = lightest[reached - value if reached > value else 0] + weight
+    # Unsigned indices spare the checks for negative ones.
+    for step in range(top - value + 1):
+        reached = np.uint64(top - step)
+        with_item = lightest[reached - np.uint64(value)] + weight
         lightest[reached] = with_item if with_item < lightest[reached] else lightest[reached]
+    for below in range(1, value):
+        lightest[below] = weight if weight < lightest[below] else lightest[below]
     while lightest[top] > capacity:
         top -= 1
     return top
@@ -100,7 +112,7 @@ def _lift_outwards(
     lightest: Floats,
     coefficients: Floats,
 ) -> tuple[float, int]:
-    """Lift items sorted by falling value, working outwards from the first that does not fit.
+    """Lift items in about falling value, working outwards from the first that does not fit.
 
     Those before it start fixed at 1, where it must be 0, and those after it start fixed at 0.
     Returns the violation and the right side. With `settled` above 0 this is only a trial: it
@@ -146,22 +158,32 @@ def _lift_rows(
     values: Floats,
     weights: Floats,
     rooms: Floats,
-    biases: Floats,
+    orders: Ints,
+    ordered: Floats,
     lightest: Floats,
     coefficients: Floats,
     rhs: Floats,
 ) -> None:
-    """Try each bias on each row, and lift the most violated trial in full."""
+    """Try each order and bias on each row, and lift the most violated trial in full."""
+    y, w, alpha = ordered[0], ordered[1], ordered[2]
     for row in range(len(values)):
-        y, w, alpha = values[row], weights[row], coefficients[row]
-        most, chosen = 0.0, 0.0
-        for bias in biases:
-            violation, _ = _lift_outwards(y, w, rooms[row], bias, _SETTLED, lightest, alpha)
-            if violation > most:
-                most, chosen = violation, bias
+        most, best_order, best_bias = 0.0, orders[0, row], 0.0
+        for trial in range(len(orders)):
+            _gather(values[row], weights[row], orders[trial, row], y, w)
+            for bias in _BIASES:
+                violation, _ = _lift_outwards(y, w, rooms[row], bias, _SETTLED, lightest, alpha)
+                if violation > most:
+                    most, best_order, best_bias = violation, orders[trial, row], bias
         if most > 0:
-            most, rhs[row] = _lift_outwards(y, w, rooms[row], chosen, 0.0, lightest, alpha)
-        if most <= 0:
-            rhs[row] = 0.0
-            for item in range(len(alpha)):
-                alpha[item] = 0.0
+            _gather(values[row], weights[row], best_order, y, w)
+            most, right_side = _lift_outwards(y, w, rooms[row], best_bias, 0.0, lightest, alpha)
+            if most > 0:
+                rhs[row] = right_side
+                for place in range(len(alpha)):
+                    coefficients[row, best_order[place]] = alpha[place]
+
+
+@kernel
+def _gather(values: Floats, weights: Floats, order: Ints, y: Floats, w: Floats) -> None:
+    for place in range(len(order)):
+        y[place], w[place] = values[order[place]], weights[order[place]]
