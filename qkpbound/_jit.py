@@ -37,6 +37,7 @@ def compiled(function: F, **options: Any) -> F:
     function.__qualname__ += f"_{_stamp(function.__module__):08x}"
     # A callee with no setting of its own would inherit fastmath from its first caller.
     options = {"nogil": True, "error_model": "numpy", "fastmath": False, **options}
+    options["no_cfunc_wrapper"] = True
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:

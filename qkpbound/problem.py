@@ -1,5 +1,6 @@
 """The form that the solvers work on: a maximisation over the items that are still free."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -14,6 +15,8 @@ from qkpbound.instance import Instance
 
 FREE = -1
 EPSILON = float(np.finfo(float).eps)
+# Decimal profits are looked for down to this many digits of the largest.
+_DECIMAL_DIGITS = 9
 
 
 class Pairs(NamedTuple):
@@ -37,9 +40,9 @@ class Problem:
     """Maximise offset + linear'x + the profits of the chosen pairs, with weights'x <= capacity.
 
     The instance's constant is left out, and a minimisation is negated. Weights and capacity are
-    whole numbers. `items` and `pair_ids` give positions in the original problem, in order.
-    Every objective value is a multiple of `grain`, if that is not zero, and `noise` limits the
-    rounding error in any value that is summed from the original data.
+    whole numbers. `items`, `pair_ids` and `taken` (the items fixed at 1) are positions in the
+    original problem, in order. `noise` limits the rounding error in any value that is summed from
+    the original data, and every such value is within that of a multiple of `grain`, if not 0.
     """
 
     linear: Floats
@@ -49,6 +52,7 @@ class Problem:
     offset: float
     items: Ints
     pair_ids: Ints
+    taken: Ints
     grain: float
     noise: float
 
@@ -61,10 +65,9 @@ class Problem:
         linear = sign * instance.Q.diagonal()
         weights, capacity = whole_units(instance.weights, instance.capacity)
         size = float(np.abs(linear).sum() + np.abs(pairs.profits).sum())
-        grain = _common_divisor(linear, pairs.profits) if size < EXACT_LIMIT else 0.0
-        noise = 0.0 if grain else (2 * instance.n + 64) * EPSILON * size
+        grain, noise = _grain_and_noise([linear, pairs.profits], size)
         items, pair_ids = np.arange(instance.n), np.arange(len(first), dtype=np.int32)
-        return cls(linear, pairs, weights, capacity, 0.0, items, pair_ids, grain, noise)
+        return cls(linear, pairs, weights, capacity, 0.0, items, pair_ids, items[:0], grain, noise)
 
     @property
     def n(self) -> int:
@@ -90,6 +93,12 @@ class Problem:
     def at_items(self, ends: Ints, values: Floats | None = None) -> Floats:
         """Add up a value for each pair (1 by default) at one of its ends."""
         return np.bincount(ends, values, minlength=self.n).astype(float)
+
+    @cached_property
+    def stakes(self) -> Floats:
+        """The absolute pair profit of each item."""
+        first, second, profits = self.pairs
+        return self.at_items(first, np.abs(profits)) + self.at_items(second, np.abs(profits))
 
     def pair_matrix(self) -> Floats:
         """A new dense symmetric matrix with each pair's whole profit in both of its places."""
@@ -123,6 +132,7 @@ class Problem:
             self.offset + float((self.linear + inside)[chosen].sum()),
             self.items[free],
             self.pair_ids[kept],
+            np.sort(np.concatenate([self.taken, self.items[chosen]])),
             self.grain,
             self.noise,
         )
@@ -144,16 +154,28 @@ def _upper_triangle(Q: Matrix) -> tuple[Ints, Ints, Floats]:
     return first, places - first * np.int64(len(Q)), Q.ravel()[places]
 
 
-def _common_divisor(*arrays: Floats) -> float:
+def _grain_and_noise(profits: list[Floats], size: float) -> tuple[float, float]:
+    """Whole profits add up exactly. Decimal ones have a grain too, but noise around it."""
+    if size < EXACT_LIMIT and (divisor := _common_divisor(profits, 1.0, 0.0)):
+        return divisor, 0.0
+    noise = (2 * len(profits[0]) + 64) * EPSILON * size
+    largest = max(np.abs(values).max(initial=1e-200) for values in profits)
+    unit = 10.0 ** (math.floor(math.log10(largest)) + 1 - _DECIMAL_DIGITS)
+    grain = unit * _common_divisor(profits, unit, 8 * EPSILON)
+    return grain if grain > 100 * noise else 0.0, noise
+
+
+def _common_divisor(arrays: list[Floats], unit: float, tolerance: float) -> float:
+    """The greatest common divisor in units, or 0 unless all are whole numbers of them."""
     divisor = 0
-    for values in arrays:
-        whole = values.astype(np.int64)
-        if not np.array_equal(whole, values):
+    # The first few values nearly always settle it, and gcd is slow on millions.
+    for values in [values[:100] for values in arrays] + arrays:
+        units = values / unit
+        whole = np.rint(units)
+        if not np.array_equal(whole, units) and (abs(units - whole) > tolerance * abs(units)).any():
             return 0.0
-        # The first few values nearly always settle it, and gcd is slow on millions.
-        for part in (whole[:100], whole):
-            if divisor != 1:
-                divisor = int(np.gcd.reduce(part, initial=divisor))
+        if divisor != 1:
+            divisor = int(np.gcd.reduce(whole.astype(np.int64), initial=divisor))
     return float(divisor or 1)
 
 

@@ -56,6 +56,9 @@ class Result:
         A suggested item to branch on, or None if no item is left free.
     nodes
         The nodes that `solve` searched.
+    user_cuts
+        Whether the certified bound rests on cuts from a user's separator, and so holds only if
+        they are valid.
     """
 
     lower: float
@@ -68,12 +71,13 @@ class Result:
     fixed: dict[int, int] = field(default_factory=dict, repr=False)
     branch: int | None = field(default=None, repr=False)
     nodes: int = field(default=0, repr=False)
+    user_cuts: bool = field(default=False, repr=False)
     _memory: Any = field(default=None, repr=False)
 
     @property
     def gap(self) -> float:
-        """(upper - lower) / |lower|."""
-        return relative_gap(self.lower, self.upper)
+        """(upper - lower) / |lower|, and 0 once the bounds agree but for rounding error."""
+        return 0.0 if self.status == "optimal" else relative_gap(self.lower, self.upper)
 
     @property
     def items(self) -> list[int]:

@@ -1,1 +1,1 @@
-
+"""CWICS: Convexification With Integrated Cut Strengthening (Fampa, Lubke, Wang and Wolkowicz)."""

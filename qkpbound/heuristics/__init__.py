@@ -1,1 +1,1 @@
-
+"""Good selections: roundings of relaxed points, and local search."""

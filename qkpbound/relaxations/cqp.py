@@ -19,7 +19,6 @@ from qkpbound.stop import Stop
 
 DEFAULT_SOLVER = "CLARABEL"
 _TIME_LIMIT_OPTIONS = {
-    "CLARABEL": "time_limit",
     "SCS": "time_limit_secs",
     "OSQP": "time_limit",
     "HIGHS": "time_limit",
@@ -67,6 +66,8 @@ class Cqp:
 
     def solve(self, cuts: Sequence[Cut], stop: Stop) -> Relaxed | None:
         """Solve with these cuts. None means that the solver gave nothing to certify."""
+        if stop:
+            return None
         polytope = Polytope(self.problem, cuts)
         elastic = [k - len(cuts) for k, cut in enumerate(cuts) if cut.family == "branching"]
         try:
@@ -104,11 +105,15 @@ class Cqp:
         model = cp.Problem(cp.Minimize(objective), [rows, v >= 0, v[:n] <= 1])
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # an inaccurate solution is certified like any other
-            model.solve(solver=self.solver, **self._options(stop))
+            model.solve(**self._options(stop))
         return np.asarray(v.value, dtype=float), np.asarray(rows.dual_value, dtype=float) * scale
 
     def _options(self, stop: Stop) -> dict[str, Any]:
+        if self.solver == DEFAULT_SOLVER:
+            from qkpbound.relaxations.clarabel import StoppableClarabel
+
+            return {"solver": StoppableClarabel(stop)}
         seconds = stop.remaining()
         if self.solver in _TIME_LIMIT_OPTIONS and math.isfinite(seconds):
-            return {_TIME_LIMIT_OPTIONS[self.solver]: max(seconds, 1e-3)}
-        return {}
+            return {"solver": self.solver, _TIME_LIMIT_OPTIONS[self.solver]: max(seconds, 1e-3)}
+        return {"solver": self.solver}

@@ -5,8 +5,18 @@ and returns a bound that holds, with a margin for floating-point error. All of t
 objective to a linear one that is nowhere lower on feasible points, and end in `knapsack.close`.
 """
 
-from qkpbound.relaxations.certify.knapsack import Certificate, round_down
+from qkpbound.relaxations.certify.curvature import with_curvature
+from qkpbound.relaxations.certify.knapsack import Certificate, next_value, round_down
 from qkpbound.relaxations.certify.lifted import from_duals, from_semidefinite
-from qkpbound.relaxations.certify.splits import from_splits
+from qkpbound.relaxations.certify.splits import from_splits, split_profits
 
-__all__ = ["Certificate", "from_duals", "from_semidefinite", "from_splits", "round_down"]
+__all__ = [
+    "Certificate",
+    "from_duals",
+    "from_semidefinite",
+    "from_splits",
+    "next_value",
+    "round_down",
+    "split_profits",
+    "with_curvature",
+]

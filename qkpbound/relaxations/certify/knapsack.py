@@ -28,17 +28,27 @@ class Certificate(NamedTuple):
         return cls(upper, np.full(n, upper), np.full(n, upper))
 
     def joined(self, other: "Certificate") -> "Certificate":
-        """All that the two prove together. Every item is either out or in."""
-        if_out, if_in = np.minimum(self.if_out, other.if_out), np.minimum(self.if_in, other.if_in)
-        upper = float(np.maximum(if_out, if_in).min(initial=min(self.upper, other.upper)))
-        return Certificate(upper, np.minimum(if_out, upper), np.minimum(if_in, upper))
+        """The better of each limit."""
+        return Certificate(
+            min(self.upper, other.upper),
+            np.minimum(self.if_out, other.if_out),
+            np.minimum(self.if_in, other.if_in),
+        )
 
 
 def round_down(problem: Problem, upper: float) -> float:
     """The largest value that the objective can take up to a certified bound."""
-    if problem.grain and math.isfinite(upper):
-        return upper // problem.grain * problem.grain
-    return upper
+    if not problem.grain or not math.isfinite(upper):
+        return upper
+    return min(upper, (upper + problem.noise) // problem.grain * problem.grain + 2 * problem.noise)
+
+
+def next_value(problem: Problem, value: float) -> float:
+    """A bar such that any bound below it rounds down to `value` or less, but for noise."""
+    if not problem.grain or not math.isfinite(value):
+        return math.nextafter(value, math.inf) if math.isfinite(value) else value
+    steps = (value + 2 * problem.noise) // problem.grain + 1
+    return steps * problem.grain - 2 * problem.noise
 
 
 @vector_kernel

@@ -11,12 +11,15 @@ from qkpbound.problem import EPSILON, Problem
 from qkpbound.relaxations.certify.knapsack import Certificate, break_ratio, close, dual_value
 from qkpbound.relaxations.certify.splits import sum_error
 from qkpbound.relaxations.polytope import Inequalities, Polytope
+from qkpbound.stop import Stop
 
-_SHIFT_GROWTH = 4.0
+_SHIFT_GROWTH = 3.0
 _SHIFT_TRIES = 40
 
 
-def semidefinite_shift(matrix: Floats, guess: float = 0.0) -> tuple[float, float]:
+def semidefinite_shift(
+    matrix: Floats, guess: float = 0.0, stop: Stop | None = None
+) -> tuple[float, float]:
     """Return (shift, error) with y'(matrix + shift I)y >= -error whenever all |y_i| <= 1.
 
     The proof is a Cholesky factor L of the lower triangle: LL' is within (n + 1) eps |L||L'| of
@@ -27,6 +30,8 @@ def semidefinite_shift(matrix: Floats, guess: float = 0.0) -> tuple[float, float
         return 0.0, 0.0
     shift = max(4 * n * EPSILON * largest, guess if math.isfinite(guess) else 0.0)
     for _ in range(_SHIFT_TRIES if math.isfinite(largest) else 0):
+        if stop:
+            break
         shifted = matrix.copy()
         diagonal = matrix.diagonal() + shift
         np.fill_diagonal(shifted, diagonal)
@@ -44,6 +49,7 @@ def from_semidefinite(
     cuts: Inequalities | None = None,
     multipliers: Floats | None = None,
     shift: float = 0.0,
+    stop: Stop | None = None,
 ) -> tuple[Certificate, Floats]:
     """Certify by row knapsacks after adding (1, x)' dual (1, x) and the cuts' slacks.
 
@@ -54,7 +60,9 @@ def from_semidefinite(
     n = problem.n
     symmetric = dual + dual.T
     symmetric *= 0.5
-    shift, error = semidefinite_shift(symmetric, shift)
+    shift, error = semidefinite_shift(symmetric, shift, stop)
+    if not math.isfinite(shift):
+        return Certificate.flat(math.inf, n), symmetric
     symmetric.flat[:: n + 2] += shift
     total = dual.copy()
     total.flat[:: n + 2] += shift
@@ -71,7 +79,7 @@ def from_semidefinite(
     inner[first, second] += profits / 2
     inner[second, first] += profits / 2
     own = problem.linear + inner.diagonal() + total[0, 1:] + total[1:, 0]
-    if not math.isfinite(size):
+    if stop or not math.isfinite(size):
         return Certificate.flat(math.inf, n), symmetric
     size += _add_row_knapsacks(total, problem.weights, problem.capacity, own)
     return close(problem, own, float(total[0, 0]), error + sum_error(n, float(size))), symmetric

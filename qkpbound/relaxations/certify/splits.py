@@ -17,13 +17,20 @@ from qkpbound.relaxations.certify.knapsack import Certificate, close
 
 def from_splits(problem: Problem, splits: Floats, rows: Floats | None = None) -> Certificate:
     """Certify a split t for each listed pair, and multipliers u for the rows (0 by default)."""
+    return close(problem, *split_profits(problem, splits, rows))
+
+
+def split_profits(
+    problem: Problem, splits: Floats, rows: Floats | None = None
+) -> tuple[Floats, float, float]:
+    """The linear objective that the splits leave: its profits, constant and rounding error."""
     rows = np.zeros(problem.n) if rows is None else np.maximum(rows, 0.0, dtype=float)
     weights, capacity = problem.weights, problem.capacity
     profits = problem.linear + rows * (capacity - weights)
     constants = np.zeros(problem.n)
     size = _share_listed(problem.pairs, splits, rows, weights, profits, constants)
     size += np.abs(problem.linear).sum() + rows.sum() * (capacity + 2 * weights.sum())
-    return close(problem, profits, float(constants.sum()), sum_error(problem.n, float(size)))
+    return profits, float(constants.sum()), sum_error(problem.n, float(size))
 
 
 @kernel
@@ -61,13 +68,13 @@ def _share_listed(
 @vector_kernel
 def share_dense(
     pairs: Floats, gains: Floats, losses: Floats, rows: Floats, weights: Floats, profits: Floats
-) -> float:
-    """Add every pair's shares to `profits`, and return the constant term.
+) -> tuple[float, float]:
+    """Add every pair's shares to `profits`. Returns the constant term and the pairs' size.
 
     Only the part below the diagonal is read, up to the length of `profits`. `gains` holds t for
     where p is positive, `losses` for where it is negative, and `rows` must not be negative.
     """
-    constant = 0.0
+    constant = size = 0.0
     for i in range(len(profits)):
         own = lost = 0.0
         row, weight = rows[i], weights[i]
@@ -76,9 +83,10 @@ def share_dense(
             gain = profit if profit > 0.0 else 0.0
             share = gain * _fraction(np.float64(gains[i, j]))
             loss = (profit - gain) * _fraction(np.float64(losses[i, j]))
+            size += abs(pairs[i, j])
             own += share
             lost += loss
             profits[j] += gain - share + loss
         profits[i] += own + lost
         constant -= lost
-    return constant
+    return constant, size

@@ -1,0 +1,77 @@
+"""Greedy selection, and fill-up and swap search."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qkpbound._jit import kernel
+from qkpbound._types import Bools, Floats, Ints
+from qkpbound.problem import Adjacency, Problem
+from qkpbound.stop import Stop
+
+# A smaller share of a violation may be rounding, and following it could cycle.
+_LEAST_MEND = 1e-9
+
+
+@kernel
+def flip(lists: Adjacency, item: int, chosen: Bools, gains: Floats) -> None:
+    """Take or drop an item, and update what each other item would add."""
+    chosen[item] = not chosen[item]
+    sign = 1.0 if chosen[item] else -1.0
+    for k in range(lists.starts[item], lists.starts[item + 1]):
+        gains[lists.neighbours[k]] += sign * lists.profits[k]
+
+
+@kernel
+def _fill(
+    lists: Adjacency, order: Ints, wanted: Bools, weights: Floats, room: float, gains: Floats
+) -> Bools:
+    chosen = np.zeros(len(order), dtype=np.bool_)
+    for item in order:
+        if weights[item] <= room and (wanted[item] or gains[item] > 0.0):
+            flip(lists, item, chosen, gains)
+            room -= weights[item]
+    return chosen
+
+
+def greedy(problem: Problem, ranks: Floats) -> tuple[Bools, Floats]:
+    """Go down the ranks, taking what fits if it is ranked 1/2 or more, or adds something.
+
+    Returns the selection, and each item's profit together with the selected others.
+    """
+    order, gains = np.argsort(-ranks, kind="stable"), problem.linear.copy()
+    lists, wanted = problem.adjacency, ranks >= 0.5
+    return _fill(lists, order, wanted, problem.weights, problem.capacity, gains), gains
+
+
+def fill_and_swap(
+    problem: Problem, start: Bools, stop: Stop, rows: Sequence[tuple[Floats, float]] = ()
+) -> Bools:
+    """Make the best addition, removal or swap until none improves a selection that fits.
+
+    While further `rows` a'x <= b are broken, the best move is the one that mends most.
+    """
+    pairs, weights, chosen = problem.pair_matrix(), problem.weights, start.copy()
+    gains = problem.linear + pairs @ chosen
+    while not stop:
+        inside, outside = np.flatnonzero(chosen), np.flatnonzero(~chosen)
+        change = _swapped(gains, inside, outside)
+        change[:-1, :-1] -= pairs[np.ix_(inside, outside)]
+        broken = np.zeros_like(change)
+        for row, limit in rows:
+            broken += np.maximum(_swapped(row, inside, outside) + row @ chosen - limit, 0.0)
+        broken[_swapped(weights, inside, outside) > problem.capacity - weights @ chosen] = np.inf
+        mending = broken.min() < broken[-1, -1] * (1 - _LEAST_MEND)
+        change[broken > broken.min()] = -np.inf
+        drop, take = np.unravel_index(np.argmax(change), change.shape)
+        if not mending and (broken[-1, -1] > 0 or change[drop, take] <= 4 * problem.noise):
+            break
+        for item in [*inside[drop : drop + 1], *outside[take : take + 1]]:
+            chosen[item] = not chosen[item]
+            gains += pairs[item] if chosen[item] else -pairs[item]
+    return chosen
+
+
+def _swapped(values: Floats, inside: Ints, outside: Ints) -> Floats:
+    """The change in a sum for each swap. A last, empty item on each side gives the single flips."""
+    return np.append(values[outside], 0.0) - np.append(values[inside], 0.0)[:, None]

@@ -1,0 +1,101 @@
+"""The linearisation bound, and row knapsacks on top of it, in time linear in the pairs.
+
+Coordinate descent splits each pair's profit so as to level its two items' profits per weight.
+That minimises the sum of profit^2 / weight, and gives the value of the parametric minimum cut for
+every capacity at once. Only negative pairs depend on the price of capacity.
+"""
+
+import numpy as np
+
+from qkpbound._jit import kernel
+from qkpbound._types import Floats, Ints
+from qkpbound.problem import Pairs, Problem
+from qkpbound.relaxations import certify
+from qkpbound.relaxations.base import Relaxed
+from qkpbound.relaxations.certify.knapsack import break_ratio
+from qkpbound.stop import Stop
+
+_OVER_RELAXATION = 1.5
+
+
+class Linearisation:
+    """A split of every pair. With `row_knapsacks`, each row's multiplier is tuned in turn."""
+
+    def __init__(
+        self, problem: Problem, splits: Floats | None = None, *, row_knapsacks: bool = False
+    ) -> None:
+        self.problem = problem
+        self._sizes = np.maximum(problem.weights, 1e-6 * (problem.weights.mean() + 1))
+        first, second, profits = problem.pairs
+        self.splits = np.full(len(profits), 0.5) if splits is None else splits
+        self._rows = np.zeros(problem.n)
+        self._pairs = problem.pairs
+        self._by_item = np.argsort(np.r_[first, second], kind="stable") if row_knapsacks else None
+        self._has_losses = bool(profits.min(initial=0.0) < 0)
+        self._profits, self._price = certify.split_profits(problem, self.splits)[0], 0.0
+
+    def advance(self, sweeps: int, stop: Stop) -> Relaxed:
+        """Sweep over the pairs so many times, or until stopped, and certify the result."""
+        problem = self.problem
+        if self._by_item is not None:
+            self._tune_rows(self._by_item)
+        for _ in range(sweeps):
+            if stop:
+                break
+            if self._has_losses:
+                price = break_ratio(self._profits, problem.weights, problem.capacity)
+                self._price += 0.5 * (price - self._price)
+            _level(self._pairs, self.splits, 1 / self._sizes, self._price, self._profits)
+        return Relaxed(certify.from_splits(problem, self.splits, self._rows), self._point())
+
+    def _point(self) -> Floats:
+        """The continuous knapsack's solution, tilted a little so that it keeps the order."""
+        order = np.argsort(-self._profits / self._sizes, kind="stable")
+        sizes = self._sizes[order]
+        filled = np.clip((self.problem.capacity - np.cumsum(sizes)) / sizes + 1, 0.0, 1.0)
+        x = np.empty(len(order))
+        x[order] = 0.999 * filled * (self._profits[order] > 0) + np.linspace(1e-3, 0, len(order))
+        return x
+
+    def _tune_rows(self, by_item: Ints) -> None:
+        """Give each row the multiplier of its own continuous knapsack, for the present shares."""
+        problem, weights = self.problem, self.problem.weights
+        first, second, profits = problem.pairs
+        own = self._rows[first] * weights[second] + self.splits * self._pairs.profits
+        shares = np.where(self._pairs.profits > 0, [own, profits - own], 0.0).ravel()[by_item]
+        _row_ratios(
+            problem.adjacency.starts,
+            shares,
+            weights[np.r_[second, first][by_item]],
+            problem.capacity - weights,
+            self._rows,
+        )
+        charges = self._rows[first] * weights[second] + self._rows[second] * weights[first]
+        self._pairs = Pairs(first, second, profits - charges)
+        self._has_losses = bool(self._pairs.profits.min(initial=0.0) < 0)
+        self._profits = certify.split_profits(problem, self.splits, self._rows)[0]
+
+
+@kernel
+def _level(
+    pairs: Pairs, splits: Floats, reciprocals: Floats, price: float, profits: Floats
+) -> None:
+    for k in range(len(splits)):
+        i, j, profit = pairs.first[k], pairs.second[k], pairs.profits[k]
+        if profit == 0.0:
+            continue
+        # A gain moves from one item to the other, but a loss falls on both alike.
+        sign = -1.0 if profit > 0.0 else 1.0
+        pace = _OVER_RELAXATION / (profit * (reciprocals[i] + reciprocals[j]))
+        slope = profits[i] * reciprocals[i] - price + sign * (profits[j] * reciprocals[j] - price)
+        split = min(max(splits[k] - pace * slope, 0.0), 1.0)
+        moved, splits[k] = profit * (split - splits[k]), split
+        profits[i] += moved
+        profits[j] += sign * moved
+
+
+@kernel
+def _row_ratios(starts: Ints, shares: Floats, weights: Floats, rooms: Floats, out: Floats) -> None:
+    for i in range(len(out)):
+        first, last = starts[i], starts[i + 1]
+        out[i] = 0.5 * (out[i] + break_ratio(shares[first:last], weights[first:last], rooms[i]))

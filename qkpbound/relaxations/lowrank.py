@@ -1,0 +1,136 @@
+"""A low-rank semidefinite bound, by coordinate steps on spheres (Burer and Monteiro).
+
+X = ZZ', where each row z_i lies on the sphere |z_i|^2 = z_i0 = x_i. The capacity enters as
+w'Xw <= c w'x, which unlike the equality form holds at every feasible point, through an augmented
+Lagrangian.
+"""
+
+import math
+
+import numpy as np
+
+from qkpbound._jit import vector_kernel
+from qkpbound._types import Floats
+from qkpbound.problem import Adjacency, Problem
+from qkpbound.relaxations import certify
+from qkpbound.relaxations.base import Relaxed
+from qkpbound.relaxations.sdp import SdpStart
+from qkpbound.stop import Stop
+
+RANK = 16
+_MOMENTUM = 0.7
+# The multiplier changes by this share of itself for a full excess of the capacity.
+_PENALTY = 2.0
+_MULTIPLIER_STEP = 0.3
+
+
+class LowRank:
+    """The factor Z and the capacity's multiplier."""
+
+    def __init__(
+        self, problem: Problem, x: Floats, start: tuple[Floats, float] | None = None
+    ) -> None:
+        self.problem = problem
+        self._shares = problem.weights / max(problem.capacity, 1.0)
+        self.dual = np.zeros((0, 0))
+        if start is None:
+            x = np.clip(x, 0.1 * min(x.mean() + 1e-3, 1.0), 0.9)
+            sideways = np.random.default_rng(0).standard_normal((problem.n, RANK - 1))
+            sideways *= (np.sqrt(x * (1 - x)) / np.linalg.norm(sideways, axis=1))[:, None]
+            first, second, profits = problem.pairs
+            start = np.c_[x, sideways], float(np.abs(profits) @ (x[first] * x[second]))
+        self.factor, self.multiplier = start[0].copy(), start[1]
+        self._least_multiplier = problem.scale
+
+    def sweep(self, count: int, stop: Stop) -> None:
+        """Update every row so many times, or until stopped."""
+        problem = self.problem
+        for _ in range(count):
+            if stop:
+                break
+            penalty = _PENALTY * max(self.multiplier, self._least_multiplier)
+            excess = _mix(
+                problem.adjacency,
+                problem.linear,
+                self._shares,
+                self.factor,
+                self.multiplier,
+                penalty,
+            )
+            change = _MULTIPLIER_STEP * penalty * min(max(excess, -0.5), 1.0)
+            self.multiplier = max(self.multiplier + change, 0.0)
+
+    def certified(self, stop: Stop) -> Relaxed:
+        """Build the dual matrix that the factor would be optimal for, and certify it."""
+        problem, shares, x = self.problem, self._shares, np.clip(self.factor[:, 0], 0.0, 1.0)
+        first, second, profits = problem.pairs
+        dual = np.outer(np.r_[0.0, self.multiplier * shares], np.r_[0.0, shares])
+        inner = dual[1:, 1:]
+        inner[first, second] -= profits / 2
+        inner[second, first] -= profits / 2
+        np.fill_diagonal(inner, 0.0)
+        own = problem.linear + self.multiplier * shares * (1 - shares)
+        pull = -2 * inner @ self.factor
+        pull[:, 0] += own
+        lengths = np.linalg.norm(pull, axis=1)
+        np.fill_diagonal(inner, lengths)
+        dual[0, 1:] = dual[1:, 0] = -(own + lengths) / 2
+        dual[0, 0] = (own + lengths) @ x / 2
+        # The dual is semidefinite at an optimum, and about as far from it as the residual is.
+        residual = lengths[:, None] * self.factor - pull / 2
+        residual[:, 0] -= lengths / 2
+        guess = 0.5 * float(np.linalg.norm(residual)) / math.sqrt(1 + x.sum())
+        certificate, self.dual = certify.from_semidefinite(problem, dual, shift=guess, stop=stop)
+        return Relaxed(certificate, x)
+
+    def as_sdp_start(self) -> SdpStart:
+        """The last certified state, from which the ADMM can go on."""
+        bordered = np.vstack([np.eye(RANK)[:1], self.factor])
+        return SdpStart(bordered @ bordered.T, self.dual, np.zeros(0, np.int64), np.zeros(0))
+
+
+@vector_kernel
+def _mix(
+    lists: Adjacency,
+    linear: Floats,
+    shares: Floats,
+    factor: Floats,
+    multiplier: float,
+    penalty: float,
+) -> float:
+    """Move each row to the best point of its sphere, and beyond. Returns the capacity's excess."""
+    load, pull = np.zeros(RANK), np.empty(RANK)
+    for i in range(len(linear)):
+        for r in range(RANK):
+            load[r] += shares[i] * factor[i, r]
+    excess = 0.0
+    for i in range(len(linear)):
+        share, excess = shares[i], -load[0]
+        for r in range(RANK):
+            excess += load[r] * load[r]
+            load[r] -= share * factor[i, r]
+        price = max(multiplier + penalty * excess, 0.0)
+        for r in range(RANK):
+            pull[r] = -2.0 * price * share * load[r]
+        pull[0] += linear[i] + price * share * (1.0 - share)
+        for k in range(lists.starts[i], lists.starts[i + 1]):
+            profit, j = lists.profits[k], lists.neighbours[k]
+            for r in range(RANK):
+                pull[r] += profit * factor[j, r]
+        factor[i, 0] -= 0.5
+        length = _length(pull)
+        for r in range(RANK):
+            pull[r] = (1.0 + _MOMENTUM) * pull[r] / (length + 1e-300) - _MOMENTUM * 2 * factor[i, r]
+        length = _length(pull)
+        for r in range(RANK):
+            factor[i, r] = 0.5 * pull[r] / length + (0.5 if r == 0 else 0.0)
+            load[r] += share * factor[i, r]
+    return excess
+
+
+@vector_kernel
+def _length(vector: Floats) -> float:
+    total = 0.0
+    for value in vector:
+        total += value * value
+    return math.sqrt(total)
