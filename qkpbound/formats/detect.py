@@ -64,7 +64,7 @@ def _numeric_format(head: str) -> str | None:
     if n != "1":
         return "qmkpy" if len(lines.peek(1)) > 1 else "soutif"
     # With one item, only qmkpy's blank line after each part tells them apart.
-    gaps = []
+    gaps: list[bool] = []
     while lines.peek() and len(gaps) < 4:
         gaps.append(lines.gap())
         lines.take("")

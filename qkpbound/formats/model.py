@@ -54,7 +54,7 @@ def as_knapsack(model: Model, name: str, counting: str) -> Found:
         weights[items],
         0,
         name=name,
-        item_names=[model.names[item] for item in items] if model.names else None,
+        item_names=[model.names[item] for item in items.tolist()] if model.names else None,
         constant=model.constant + values @ (model.cost + model.Q @ values),
         sense=model.sense,
     )
