@@ -1,6 +1,7 @@
 """Cover inequalities on x alone: plain, extended and lifted."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -35,7 +36,9 @@ class Covers(Family):
         return self._cuts(minimal_covers(point.x, point), point, stop)
 
     def by_milp(self, point: Point, stop: Stop) -> list[Cut]:
-        covers = milp.cheapest_covers(1 - point.x, self.budget(point), point, self.settings, stop)
+        # These knapsacks are quick, so even mixed mode asks for several covers.
+        repeated = replace(self.settings, mode="exact")
+        covers = milp.cheapest_covers(1 - point.x, self.budget(point), point, repeated, stop)
         return self._cuts((made_minimal(cover, point.x, point) for cover in covers), point, stop)
 
     def _cuts(self, covers: Iterable[Bools], point: Point, stop: Stop) -> list[Cut]:

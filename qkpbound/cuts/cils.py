@@ -8,9 +8,9 @@ from qkpbound._jit import kernel
 from qkpbound._types import Bools, Floats, Ints
 from qkpbound.cuts import milp
 from qkpbound.cuts.ci import cover_cut
-from qkpbound.cuts.covers import distinct, made_minimal, minimal_covers
+from qkpbound.cuts.covers import distinct, minimal_covers
 from qkpbound.cuts.family import Family, product_cut
-from qkpbound.cuts.lifting import lifted_cover
+from qkpbound.cuts.lifting import liftings
 from qkpbound.cuts.protocol import Cut, Point
 from qkpbound.stop import Stop
 
@@ -62,8 +62,7 @@ class LiftedPairCovers(PairCovers):
     milp_is_exact = False
 
     def cuts_of(self, cover: Bools, point: Point) -> Iterable[Cut]:
-        for start in distinct(np.array([cover, made_minimal(cover, cover @ point.X, point)])):
-            coefficients, most = lifted_cover(start, point)
+        for coefficients, most in liftings(cover, cover @ point.X, point):
             yield cils(np.flatnonzero(coefficients), int(most), self.name)
 
 

@@ -55,14 +55,20 @@ class Family:
 
     def separate(self, point: Point, stop: Stop) -> list[Cut]:
         """Cuts that `point` violates."""
-        if stop or not (len(point.x) and np.isfinite(point.x.sum() + point.X.sum())):
+        return self.quickly(point, stop) or self.thoroughly(point, stop)
+
+    def quickly(self, point: Point, stop: Stop) -> list[Cut]:
+        """The first half of `separate`: the heuristic, if the mode allows it."""
+        if (self.has_milp and self.settings.mode == "exact") or stop or not _is_usable(point):
             return []
-        mode = self.settings.mode if self.has_milp else "heuristic"
-        point = _for_kernels(point)
-        cuts = [] if mode == "exact" else self.by_heuristic(point, stop)
-        if cuts or mode == "heuristic" or stop or point.weights.sum() <= point.capacity:
-            return cuts
-        return self.by_milp(point, stop)
+        return self.by_heuristic(_for_kernels(point), stop)
+
+    def thoroughly(self, point: Point, stop: Stop) -> list[Cut]:
+        """The second half of `separate`: the MILP, if there is one and the mode allows it."""
+        if not self.has_milp or self.settings.mode == "heuristic" or stop or not _is_usable(point):
+            return []
+        has_cover = point.weights.sum() > point.capacity
+        return self.by_milp(_for_kernels(point), stop) if has_cover else []
 
     def by_heuristic(self, point: Point, stop: Stop) -> list[Cut]:
         """The violated cuts that a quick search finds."""
@@ -114,6 +120,10 @@ def scaled_cut(coefficients: Floats, rhs: float, item: int, family: str) -> Cut:
     low, high = np.minimum(others, item), np.maximum(others, item)
     products = coefficients[others].astype(float)
     return Cut(np.array([item]), np.array([-float(rhs)]), low, high, products, 0.0, family)
+
+
+def _is_usable(point: Point) -> bool:
+    return bool(len(point.x) and np.isfinite(point.x.sum() + point.X.sum()))
 
 
 def _for_kernels(point: Point) -> Point:

@@ -11,6 +11,7 @@ import numpy as np
 
 from qkpbound._jit import kernel
 from qkpbound._types import Bools, Floats, Ints
+from qkpbound.cuts.covers import made_minimal
 from qkpbound.cuts.protocol import Point
 
 # How eagerly items at 1 are lifted down, against items at 0 being lifted up.
@@ -37,6 +38,13 @@ def lifted_cover(cover: Bools, point: Point) -> tuple[Floats, float]:
     lightest[1 : rhs + 1] = np.cumsum(np.sort(point.weights[cover]))[:rhs]
     _lift_up(lightest, rhs, order, point.weights, point.capacity, coefficients)
     return coefficients, float(rhs)
+
+
+def liftings(cover: Bools, values: Floats, point: Point) -> list[tuple[Floats, float]]:
+    """Algorithm 2 on a cover, and on a minimal one inside it. Either may be the more violated."""
+    smaller = made_minimal(cover, values, point)
+    covers = [cover] if smaller.sum() == cover.sum() else [cover, smaller]
+    return [lifted_cover(each, point) for each in covers]
 
 
 def down_lifted_covers(values: Floats, weights: Floats, rooms: Floats) -> tuple[Floats, Floats]:

@@ -1,12 +1,25 @@
-"""Splitting a set of items into pairs that are high in X."""
+"""Searches for disjoint pairs of items that are high in X."""
 
 import numpy as np
 
 from qkpbound._jit import kernel
-from qkpbound._types import Floats, Ints
+from qkpbound._types import Bools, Floats, Ints
+from qkpbound.cuts.family import MIN_VIOLATION
+from qkpbound.cuts.protocol import Point
 
 # An exchange must gain more than rounding could, or the search might never end.
 _LEAST_GAIN = 1e-9
+_STARTS = 24
+
+
+def covers_of_pairs(point: Point) -> Bools:
+    """Covers made greedily of disjoint pairs of low cost 1 - X, each from another first pair."""
+    first, second = np.nonzero(np.triu(point.X > MIN_VIOLATION, 1))
+    costs = np.maximum(1 - point.X[first, second], 0) + MIN_VIOLATION
+    order = np.argsort(costs / np.maximum(point.weights[first] + point.weights[second], 0.5))
+    covers = np.zeros((min(_STARTS, len(order)), len(point.x)), dtype=bool)
+    _take_pairs(first[order], second[order], costs[order], point.weights, point.capacity, covers)
+    return covers
 
 
 def heavy_blocks(items: Ints, X: Floats, singleton_share: float) -> tuple[Ints, Ints]:
@@ -24,6 +37,30 @@ def heavy_blocks(items: Ints, X: Floats, singleton_share: float) -> tuple[Ints, 
     _pair_up(gains, order)
     first, second = np.sort(order.reshape(-1, 2), axis=1).T
     return items[first], items[np.where(second == count, first, second)]
+
+
+@kernel
+def _take_pairs(
+    first: Ints, second: Ints, costs: Floats, weights: Floats, capacity: float, covers: Bools
+) -> None:
+    """Take pairs in order while they fit, and end with the cheapest one that does not."""
+    for start in range(len(covers)):
+        taken, load, last = covers[start], 0.0, -1
+        for step in range(-1, len(costs)):
+            pair = start if step < 0 else step
+            i, j = first[pair], second[pair]
+            if taken[i] or taken[j]:
+                continue
+            if load + weights[i] + weights[j] > capacity:
+                last = pair if last < 0 or costs[pair] < costs[last] else last
+            elif last < 0:
+                taken[i] = taken[j] = True
+                load += weights[i] + weights[j]
+        if last >= 0:
+            taken[first[last]] = taken[second[last]] = True
+        else:
+            for item in range(len(taken)):
+                taken[item] = False
 
 
 @kernel

@@ -17,8 +17,9 @@ _LARGEST_WEIGHT = 1e4
 _SMALLEST_WEIGHT = 1e-6
 _OPTIONS = {
     "mip_rel_gap": 0.0,
-    # On models this small, presolve and the sub-MILP heuristics take longer than the search.
+    # On models this small, presolve, cuts and sub-MILP heuristics cost as much as they save.
     "presolve": "off",
+    "mip_allow_cut_separation_at_nodes": False,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
@@ -91,8 +92,11 @@ def _model(costs: Floats, budget: float, weights: Floats, capacity: float) -> An
 def _solutions(
     model: Any, weights: Floats, capacity: float, settings: Settings, stop: Stop
 ) -> Iterator[Bools]:
-    """Solve up to `max_cuts` times, with a no-good cut against each cover found."""
-    for _ in range(settings.max_cuts):
+    """Solve up to `max_cuts` times, with a no-good cut against each cover found.
+
+    In mixed mode one cut is enough: it moves the point, and the heuristics may then find more.
+    """
+    for _ in range(1 if settings.mode == "mixed" else settings.max_cuts):
         chosen = _true_cover(model, weights, capacity, stop.within(settings.milp_seconds))
         if chosen is None:
             return

@@ -23,7 +23,9 @@ class RowLiftedCovers(Family):
 
     def by_heuristic(self, point: Point, stop: Stop) -> list[Cut]:
         x, X, weights, capacity = point.x, point.X, point.weights, point.capacity
-        chosen = np.flatnonzero((x > _LEAST_SHARE) & (weights <= capacity))
+        chosen = np.flatnonzero(
+            (np.maximum(x, X.max(axis=1)) > _LEAST_SHARE) & (weights <= capacity)
+        )
         left_out = np.flatnonzero(1 - x > _LEAST_SHARE)
         items = np.concatenate([chosen, left_out])
         shares = np.concatenate([x[chosen], 1 - x[left_out], [1.0]])
@@ -34,7 +36,9 @@ class RowLiftedCovers(Family):
         own = (np.arange(len(items)), items)
         row_weights = np.tile(weights, (len(rows), 1))
         rows[own] = row_weights[own] = 0
-        values = np.clip(rows / shares[:, None], 0, 1)
+        # The bare LP lets X[i] be far above x[i], and even x[i] be zero.
+        divisors = np.maximum(shares, rows.max(axis=1, initial=_LEAST_SHARE) / 2)
+        values = np.clip(rows / divisors[:, None], 0, 1)
         coefficients, rhs = down_lifted_covers(values, row_weights, rooms)
         coefficients[own] = 0
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from qkpbound._types import Bools, Floats, Ints
 from qkpbound.cuts import milp
-from qkpbound.cuts.covers import cheap_covers, made_minimal
+from qkpbound.cuts.covers import cheap_covers
 from qkpbound.cuts.family import Family, largest, scaled_cut
-from qkpbound.cuts.lifting import lifted_cover
+from qkpbound.cuts.lifting import liftings
 from qkpbound.cuts.protocol import Cut, Point
 from qkpbound.stop import Stop
 
@@ -20,8 +20,10 @@ class ScaledCovers(Family):
     that is most violated in sum over the rows, and so can miss a cut that one row violates.
     """
 
-    def inequalities(self, covers: Bools, rows: Floats, point: Point) -> tuple[Floats, Floats]:
-        """The coefficients and right sides made of covers, each found for one of `rows`."""
+    def inequalities(
+        self, covers: Bools, rows: Floats, shares: Floats, point: Point
+    ) -> tuple[Floats, Floats]:
+        """The coefficients and right sides made of covers, each for a row of X and its x."""
         return covers.astype(float), covers.sum(axis=1) - 1.0
 
     def limit(self, point: Point) -> int:
@@ -32,7 +34,8 @@ class ScaledCovers(Family):
     def by_heuristic(self, point: Point, stop: Stop) -> list[Cut]:
         covers = cheap_covers(point.x[:, None] - point.X, point)
         items = np.flatnonzero(covers.any(axis=1))
-        return self._cuts(items, *self.inequalities(covers[items], point.X[items], point), point)
+        found = self.inequalities(covers[items], point.X[items], point.x[items], point)
+        return self._cuts(items, *found, point)
 
     def by_milp(self, point: Point, stop: Stop) -> list[Cut]:
         n, total, sums = len(point.x), point.x.sum(), point.X.sum(axis=0)
@@ -42,7 +45,7 @@ class ScaledCovers(Family):
         cover = next(milp.cheapest_covers(costs, np.abs(costs).sum() + 1, point, once, stop), None)
         if cover is None:
             return []
-        coefficients, rhs = self.inequalities(cover[None], sums[None], point)
+        coefficients, rhs = self.inequalities(cover[None], sums[None], np.array([total]), point)
         return self._cuts(np.arange(n), np.repeat(coefficients, n, 0), np.repeat(rhs, n), point)
 
     def _cuts(self, items: Ints, coefficients: Floats, rhs: Floats, point: Point) -> list[Cut]:
@@ -63,8 +66,12 @@ class OneScaledCover(ScaledCovers):
 class ScaledLiftedCovers(ScaledCovers):
     """SCI from covers lifted by Algorithm 2, which dominate the plain ones (Theorem 9)."""
 
-    def inequalities(self, covers: Bools, rows: Floats, point: Point) -> tuple[Floats, Floats]:
+    def inequalities(
+        self, covers: Bools, rows: Floats, shares: Floats, point: Point
+    ) -> tuple[Floats, Floats]:
         coefficients, rhs = np.zeros(covers.shape), np.zeros(len(covers))
-        for place, (cover, row) in enumerate(zip(covers, rows, strict=True)):
-            coefficients[place], rhs[place] = lifted_cover(made_minimal(cover, row, point), point)
+        for place, (cover, row, share) in enumerate(zip(covers, rows, shares, strict=True)):
+            coefficients[place], rhs[place] = max(
+                liftings(cover, row, point), key=lambda cut: cut[0] @ row - cut[1] * share
+            )
         return coefficients, rhs

@@ -8,10 +8,10 @@ from qkpbound._types import Bools, Ints
 from qkpbound.cuts import milp
 from qkpbound.cuts.ci import cover_cut
 from qkpbound.cuts.cils import dense_covers
-from qkpbound.cuts.covers import distinct, made_minimal, minimal_covers
+from qkpbound.cuts.covers import distinct, minimal_covers
 from qkpbound.cuts.family import Family, product_cut
-from qkpbound.cuts.lifting import lifted_cover
-from qkpbound.cuts.matching import heavy_blocks
+from qkpbound.cuts.lifting import liftings
+from qkpbound.cuts.matching import covers_of_pairs, heavy_blocks
 from qkpbound.cuts.protocol import Cut, Point
 from qkpbound.stop import Stop
 
@@ -29,7 +29,8 @@ def scils(first: Ints, second: Ints, most: int, family: str = "scils") -> Cut:
 def matched_covers(point: Point) -> Bools:
     """Covers whose items each have a partner, or a diagonal entry, that is high in X."""
     rows = np.array([point.X.max(axis=1), point.X.diagonal()])
-    return distinct(np.vstack([dense_covers(point), minimal_covers(rows, point)]))
+    found = [covers_of_pairs(point), dense_covers(point), minimal_covers(rows, point)]
+    return distinct(np.vstack(found))
 
 
 class BlockCovers(Family):
@@ -66,6 +67,5 @@ class LiftedBlockCovers(BlockCovers):
     milp_is_exact = False
 
     def cuts_of(self, cover: Bools, point: Point) -> Iterable[Cut]:
-        for start in distinct(np.array([cover, made_minimal(cover, cover @ point.X, point)])):
-            coefficients, most = lifted_cover(start, point)
+        for coefficients, most in liftings(cover, cover @ point.X, point):
             yield self.paired(np.flatnonzero(coefficients), int(most), point)

@@ -77,7 +77,7 @@ def test_exact_sci_gives_no_more_than_max_cuts(name, count):
 
 def test_no_good_cuts_give_the_minimal_covers_cheapest_first():
     costs, point = np.array([0.1, 0.2, 0.35, 0.6]), Point(np.ones(4), np.eye(4), np.ones(4), 1.0)
-    covers = milp.cheapest_covers(costs, 0.75, point, Settings(max_cuts=9), Stop())
+    covers = milp.cheapest_covers(costs, 0.75, point, Settings("exact", max_cuts=9), Stop())
     assert [np.flatnonzero(cover).tolist() for cover in covers] == [[0, 1], [0, 2], [1, 2], [0, 3]]
 
 
