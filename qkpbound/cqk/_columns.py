@@ -23,7 +23,7 @@ class Column(NamedTuple):
     step: int  # in bytes: 8 for float64, 4 for float32, 0 for a float64 scalar stored eight times
 
 
-ABSENT = Column(0, 0)
+SCALAR = -1
 VECTOR = types.Array(types.float64, 1, "C", readonly=True)
 
 _COLUMN = types.NamedUniTuple(types.int64, 2, Column)
@@ -60,7 +60,8 @@ def column_of(_: Any, value: Any) -> Any:
 
     def of_array(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         array = context.make_array(value)(context, builder, values[0])
-        step = builder.select(cgutils.is_null(builder, array.nitems), _LONG(0), array.itemsize)
+        width = _LONG(value.dtype.bitwidth // 8)
+        step = builder.select(cgutils.is_null(builder, array.nitems), _LONG(0), width)
         return context.make_tuple(builder, _COLUMN, [builder.ptrtoint(array.data, _LONG), step])
 
     def of_number(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -72,6 +73,18 @@ def column_of(_: Any, value: Any) -> Any:
     if isinstance(value, types.Array) and value.layout == "C" and value.dtype in types.real_domain:
         return _COLUMN(value), of_array
     return None
+
+
+@intrinsic
+def length_of(_: Any, value: Any) -> Any:
+    """Inside a kernel, the size of an array, or SCALAR for a number."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if isinstance(value, types.Array):
+            return context.make_array(value)(context, builder, values[0]).nitems
+        return _LONG(SCALAR)
+
+    return types.int64(value), lower
 
 
 def _either(builder: Any, test: Any, yes: Callable[[], Any], no: Callable[[], Any]) -> Any:

@@ -87,7 +87,7 @@ def project_rows(
             kept, level = _scan(row, shift, values, weights)
             if prune:
                 kept, level = _prune(values, weights, kept, shift, row.radius)
-            listed = Row(col.column_of(values), col.column_of(weights), kept, row.radius, row.ball)
+            listed = threshold.sublist(row, col.column_of(values), col.column_of(weights), kept)
         # After Condat's second phase, Newton's method only confirms and corrects the rounding.
         base, offset = threshold.threshold(listed, shift + level)
         if not math.isfinite(base):

@@ -54,7 +54,7 @@ def _gather(row: Row, values: Floats, weights: Floats, indices: Ints) -> int:
             indices[count] = i
             count += 1
         if count >= limit:
-            listed = Row(col.column_of(values), col.column_of(weights), count, row.radius, row.ball)
+            listed = threshold.sublist(row, col.column_of(values), col.column_of(weights), count)
             base = threshold.threshold(listed, bar)[0]
             if math.isnan(base):
                 return _GAVE_UP
@@ -102,7 +102,7 @@ def support(row: Row, parts: list[tuple[int, int]]) -> Support | None:
     values, weights, indices = (
         lists[0] if len(lists) == 1 else map(np.concatenate, zip(*lists, strict=True))
     )
-    listed = Row(col.column(values), col.column(weights), values.size, row.radius, row.ball)
+    listed = threshold.sublist(row, col.column(values), col.column(weights), values.size)
     base, offset = threshold.threshold(listed, math.nan)
     if not math.isfinite(base):
         return None

@@ -11,6 +11,8 @@ from qkpbound._types import Floats
 from qkpbound.errors import InputError
 
 FLOAT64, FLOAT32 = np.dtype(np.float64), np.dtype(np.float32)
+NUMBERS = (float, int, np.float64)
+PLAIN_THREADS = (None, 1)  # values of `threads` that a short call need not check
 _NATIVE = (np.ndarray, float, int, np.generic, list, tuple)
 
 

@@ -16,12 +16,10 @@ from qkpbound.cqk import _methods, _sampled
 from qkpbound.cqk import _passes as passes
 from qkpbound.cqk._bracket import Target
 from qkpbound.cqk._columns import Column
-from qkpbound.cqk._inputs import FLOAT32, FLOAT64
+from qkpbound.cqk._inputs import FLOAT32, FLOAT64, NUMBERS
 from qkpbound.cqk._passes import Problem
 
 METHODS = ("auto", *_methods.METHODS, "jacobi")
-
-_NUMBERS = (float, int, np.float64)
 
 
 class Solution(NamedTuple):
@@ -87,7 +85,7 @@ def solve(
     """
     if (
         method == "auto"
-        and threads is None
+        and threads in inputs.PLAIN_THREADS
         and (quick := _quick(d, y, a, b, lower, upper, start, out))
     ):
         return Solution(*quick)
@@ -118,7 +116,7 @@ def project(
     """
     if (
         method == "auto"
-        and threads is None
+        and threads in inputs.PLAIN_THREADS
         and (quick := _quick(1.0, y, a, b, lower, upper, start, out))
     ):
         return quick[0]
@@ -135,14 +133,14 @@ def _quick(
     for v in (d, y, a, lower, upper):
         if type(v) is ndarray and v.dtype is FLOAT64 and v.strides == (8,) and len(v) == n:
             vectors.append(v)
-        elif type(v) in _NUMBERS:
+        elif type(v) in NUMBERS:
             vectors.append(col.constant(v))
         else:
             return None
     low, high = (b, b) if type(b) is float and b - b == 0 else faults.target_of(b)
     if start is None:
         start = math.nan
-    elif type(start) not in _NUMBERS or start - start != 0:
+    elif type(start) not in NUMBERS or start - start != 0:
         return None
     x = np.empty(n)
     status, multiplier, steps = direct.solve_arrays()(*vectors, x, low, high, start)

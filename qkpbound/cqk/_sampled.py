@@ -1,6 +1,6 @@
 """The default method on long problems: two passes over memory.
 
-A sample gives a bracket that almost surely holds the multiplier. One sweep validates the entries
+A sample gives a bracket that probably holds the multiplier. One sweep validates the entries
 and keeps the few with a breakpoint inside it, Newton's method solves on those, and one more pass
 writes x. A bracket that turns out wrong costs time and nothing else.
 """
@@ -15,7 +15,7 @@ from qkpbound.cqk import _columns as col
 from qkpbound.cqk import _direct as direct
 from qkpbound.cqk import _passes as passes
 from qkpbound.cqk import _simd as simd
-from qkpbound.cqk._bracket import Target
+from qkpbound.cqk._bracket import Bracket, Survey, Target
 from qkpbound.cqk._columns import Column
 from qkpbound.cqk._passes import Problem
 from qkpbound.cqk._search import Search, stored_in
@@ -23,9 +23,12 @@ from qkpbound.cqk._simd import WIDTH
 
 MIN_SIZE = 50_000  # below it the data stay in cache, and plain Newton passes cost less
 
-_DEVIATIONS = 3.5  # the bracket's half-width, in standard errors of the sample's total
+# The bracket's half-width, in standard errors of the sample's total. One call in forty then needs
+# a second sweep, which on average costs less than a wider bracket would.
+_DEVIATIONS = 2.25
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples, modulo 1, fall in step with no period of the data
 _SAMPLE_ERROR = 0.1  # over the sample's size: a relative error far below its standard error
+_SPARE_BREAKPOINTS = 4
 _WIDENING, _LEAST_WIDENING = 1e-9, 1e-100
 _RETRY_STEPS = (3.0, math.inf)  # after a miss, how many Newton steps wide the next brackets are
 
@@ -80,36 +83,51 @@ def _widened(left: float, right: float) -> tuple[float, float]:
 
 
 def _guess(problem: Problem, target: Target) -> tuple[float, float, float]:
-    """A likely bracket and the sample's own multiplier, which is NaN if it has none."""
+    """A likely bracket around the sample's own multiplier, which is NaN if it has none."""
     # This size balances the work on the sample against that on the undecided entries.
-    runs = int(problem.size ** (2 / 3)) // WIDTH
-    table = np.empty((6, runs * WIDTH))
-    sample, x = stored_in(table), col.column(table[5])
+    table = np.empty((6, int(problem.size ** (2 / 3)) // WIDTH * WIDTH))
+    left, centre, right = _sample_roots(problem, target, stored_in(table), col.column(table[5]))
+    left, right = _widened(min(centre, left), max(centre, right))
+    return left, centre, right
+
+
+@kernel
+def _sample_roots(
+    problem: Problem, target: Target, sample: Problem, x: Column
+) -> tuple[float, float, float]:
+    """The sample's multipliers for its share of the target plus, without and minus a margin."""
     _draw(problem, sample)
-    survey = passes.survey(sample)
-    scaled = Target(*(end * (sample.size / problem.size) for end in target))
-
-    def root(shift: float, start: float) -> float:
-        shifted = Target(scaled.low + shift, scaled.high + shift)
-        if shift > 0 and shifted.low >= survey.reach.high:
-            return -br.HUGE
-        if shift < 0 and shifted.high <= survey.reach.low:
-            return br.HUGE
-        status, shifted, bracket = br.prepare(survey, shifted, math.inf)
-        if status != br.SOLVED:
-            return math.nan
-        error = _SAMPLE_ERROR / sample.size
-        bracket, _ = direct.search(sample, direct.NOTHING, shifted, bracket, start, error)
-        if shift == 0:
-            passes.write(sample, bracket, x)
-        return br.multiplier(bracket)
-
-    centre = root(0.0, br.first_trial(survey, scaled))
+    survey, share = passes.survey(sample), sample.size / problem.size
+    low, high = share * target.low, share * target.high
+    start = br.first_trial(survey, Target(low, high))
+    bracket = _root(sample, survey, Target(low, high), start)
+    centre = br.multiplier(bracket)
     if not abs(centre) < br.HUGE:
         return math.nan, math.nan, math.nan
+    passes.write(sample, bracket, x)
     margin = _DEVIATIONS * _standard_error(sample, x)
-    left, right = _widened(min(centre, root(margin, centre)), max(centre, root(-margin, centre)))
+    left, right = -br.HUGE, br.HUGE
+    if low + margin < survey.reach.high:
+        left = br.multiplier(_root(sample, survey, Target(low + margin, high + margin), centre))
+    if high - margin > survey.reach.low:
+        right = br.multiplier(_root(sample, survey, Target(low - margin, high - margin), centre))
+    if left == -br.HUGE or right == br.HUGE:
+        # So few entries of the sample move that its standard error says little.
+        for _ in range(_SPARE_BREAKPOINTS):
+            before = passes.breakpoint_span(sample, -br.HUGE, math.nextafter(left, -math.inf))[1]
+            after = passes.breakpoint_span(sample, math.nextafter(right, math.inf), br.HUGE)[0]
+            left = before if before > -math.inf else left
+            right = after if after < math.inf else right
     return left, centre, right
+
+
+@simd.inlined
+def _root(sample: Problem, survey: Survey, target: Target, start: float) -> Bracket:
+    status, target, bracket = br.prepare(survey, target, math.inf)
+    if status != br.SOLVED:
+        return br.EVERYWHERE
+    error = _SAMPLE_ERROR / sample.size
+    return direct.search(sample, direct.NOTHING, target, bracket, start, error)[0]
 
 
 @kernel

@@ -18,6 +18,7 @@ from qkpbound.errors import InputError
 
 METHODS = ("auto", "condat", "newton", "jacobi")
 
+_NO_POINT = np.empty(0)
 _ROW_BYTES = 40  # for each entry of a short row, the traffic that takes as long as its passes
 
 
@@ -105,11 +106,9 @@ def _project(
     sparse: bool,
     threads: int | None,
 ) -> Any:
-    usual = weights is start is threads is None and method == "auto" and axis == -1 and not sparse
-    if usual and _is_short_vector(y) and type(radius) is float and 0 <= radius < math.inf:
-        x = np.empty(len(y))
-        if threshold.project_array()(y, x, radius, ball):
-            return x if out is None else inputs.deliver(x, out)
+    usual = weights is None and method == "auto" and axis == -1 and threads in inputs.PLAIN_THREADS
+    if usual and not sparse and (x := _quick(y, radius, ball, start)) is not None:
+        return x if out is None else inputs.deliver(x, out)
     inputs.check_options(method, METHODS, threads)
     shape = Shape(radius_of(radius, ball), ball, axis, weights)
     foreign = inputs.is_foreign(y)
@@ -123,6 +122,21 @@ def _project(
         return _as_sparse(x) if sparse else x
     batch = _Batch(y, shape, start, threads)
     return batch.sparse(method) if sparse else batch.dense(method, out)
+
+
+def _quick(y: Any, radius: Any, ball: bool, start: Any) -> Floats | None:
+    """The usual short call, with the least Python. Anything else, errors too, gives None."""
+    if not (_is_short_vector(y) and type(radius) in inputs.NUMBERS and 0 <= radius < math.inf):
+        return None
+    point, guess = _NO_POINT, math.nan
+    if type(start) in inputs.NUMBERS and math.isfinite(start):
+        guess = start
+    elif start is not None:
+        if not (_is_short_vector(start) and len(start) == len(y)):
+            return None
+        point = start
+    x = np.empty(len(y))
+    return x if threshold.project_array()(y, point, x, guess, radius, ball) else None
 
 
 def _is_short_vector(y: Any) -> bool:

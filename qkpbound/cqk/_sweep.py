@@ -7,6 +7,7 @@ from qkpbound.cqk import _bracket as br
 from qkpbound.cqk import _columns as col
 from qkpbound.cqk import _passes as passes
 from qkpbound.cqk import _simd as simd
+from qkpbound.cqk._columns import Column
 from qkpbound.cqk._passes import Problem
 from qkpbound.cqk._simd import WIDTH, bits, fma, splat, where
 
@@ -16,11 +17,12 @@ GAVE_UP = -1
 
 @simd.inlined
 def copy_entry(source: Problem, i: int, target: Problem, j: int) -> None:
-    col.put(target.d, j, col.get(source.d, i))
-    col.put(target.y, j, col.get(source.y, i))
-    col.put(target.a, j, col.get(source.a, i))
-    col.put(target.lower, j, col.get(source.lower, i))
-    col.put(target.upper, j, col.get(source.upper, i))
+    """The target is float64. Saying so spares each store a test of its precision."""
+    col.put(Column(target.d.address, 8), j, col.get(source.d, i))
+    col.put(Column(target.y.address, 8), j, col.get(source.y, i))
+    col.put(Column(target.a.address, 8), j, col.get(source.a, i))
+    col.put(Column(target.lower.address, 8), j, col.get(source.lower, i))
+    col.put(Column(target.upper.address, 8), j, col.get(source.upper, i))
 
 
 @kernel

@@ -20,6 +20,7 @@ from qkpbound.cqk._simd import WIDTH, Lanes, bits, fma, maximum, splat, where
 
 # Each Newton step cuts the product of residual and slope by four, so floats run out well before.
 _MAX_STEPS = 1100
+_TRUSTED_RESIDUAL = 16.0  # in radii: a longer last step loses digits, and is checked by one more
 
 
 class Row(NamedTuple):
@@ -28,6 +29,12 @@ class Row(NamedTuple):
     size: int
     radius: float
     ball: bool
+
+
+@br.shared
+def sublist(row: Row, y: Column, weights: Column, count: int) -> Row:
+    """The row made of some of its entries, which have been copied with their weights."""
+    return Row(y, weights if row.weights.step else row.weights, count, row.radius, row.ball)
 
 
 @br.shared
@@ -49,71 +56,89 @@ def excess(y: Lanes, weights: Lanes, base: float, offset: float) -> Lanes:
     return fma(-offset, weights, fma(-base, weights, y))
 
 
-@kernel
-def peak(row: Row) -> tuple[float, float]:
-    """The greatest y/w, and the threshold at which one entry alone fills the radius.
-
-    The true threshold lies between the two. They are NaN if an entry is NaN or too large, and
-    -inf if no entry can be positive.
-    """
-    top = floor = splat(-math.inf)
-    faults = 0
-    unit = row.weights.step == 0 and col.get(row.weights, 0) == 1
-    for i in range(0, row.size, WIDTH):
-        y, weights = entries(row, i)
-        faults |= bits(~(y < math.inf))
-        if not unit:
-            y = y / weights
-            floor = where(weights > 0.0, maximum(y - row.radius / weights / weights, floor), floor)
-        top = where(weights > 0.0, maximum(y, top), top)
-    if faults:
-        return math.nan, math.nan
-    greatest = simd.greatest(top)
-    return greatest, greatest - row.radius if unit else simd.greatest(floor)
+@br.shared
+def _is_unweighted(row: Row) -> bool:
+    return row.weights.step == 0 and col.get(row.weights, 0) == 1
 
 
 @simd.inlined
-def _sums(row: Row, base: float, offset: float) -> tuple[float, float]:
-    """w'x, and the sum of w*w over the entries at or above the threshold."""
+def _peak(row: Row) -> tuple[float, float, float]:
+    """The greatest y/w, the threshold at which one entry alone fills the radius, and a guess.
+
+    The true threshold lies between the first two. They are NaN if an entry is NaN or too large,
+    and -inf if no entry can be positive.
+    """
+    top = floor = splat(-math.inf)
+    faults = 0
+    unweighted = _is_unweighted(row)
+    for i in range(0, row.size, WIDTH):
+        y, weights = entries(row, i)
+        faults |= bits(~(y < math.inf))
+        y = where(weights > 0.0, y, -math.inf)
+        if not unweighted:
+            y = y / weights
+            floor = maximum(y - row.radius / weights / weights, floor)
+        top = maximum(y, top)
+    if faults:
+        return math.nan, math.nan, math.nan
+    greatest = simd.greatest(top)
+    if not unweighted:
+        return greatest, simd.greatest(floor), math.nan
+    # The lanes' maxima are eight large entries, whose own threshold is seldom far off.
+    return greatest, greatest - row.radius, (simd.total(top) - row.radius) / WIDTH
+
+
+@simd.inlined
+def _sums(row: Row, base: float, offset: float) -> tuple[float, float, float]:
+    """Over the entries at or above the threshold: w'x, w'w and the least x."""
     total = mass = splat(0.0)
+    least = splat(math.inf)
     for start in range(0, row.size, passes.BLOCK):
         block = splat(0.0)
         for i in range(start, min(start + passes.BLOCK, row.size), WIDTH):
             y, weights = entries(row, i)
             x = excess(y, weights, base, offset)
-            block = where(x >= 0.0, fma(weights, x, block), block)
-            mass = where(x >= 0.0, fma(weights, weights, mass), mass)
+            above = (x >= 0.0) & (weights > 0.0)
+            block = where(above, fma(weights, x, block), block)
+            mass = where(above, fma(weights, weights, mass), mass)
+            least = where(above, simd.minimum(x, least), least)
         total += block
-    return simd.total(total), simd.total(mass)
+    return simd.total(total), simd.total(mass), simd.least(least)
 
 
 @kernel
 def threshold(row: Row, start: float) -> tuple[float, float]:
-    """The threshold, by Newton's method. The base is NaN or -inf where `peak` gives those.
+    """The threshold, by Newton's method. It is NaN or -inf if the row has no projection.
 
     The total is convex in the threshold, so after one step the iterates rise to the root.
     """
-    top, base = peak(row)
+    top, base, guess = _peak(row)
     if math.isnan(top) or (row.ball and (top <= 0 or row.radius == math.inf)):
         return (top if math.isnan(top) else 0.0), 0.0
     if row.radius == 0 or top == -math.inf:
         return (br.HUGE if row.radius == 0 else top), 0.0
+    for candidate in (guess, start):
+        base = candidate if base < candidate < top else base
     lowest = 0.0 if row.ball else -br.HUGE
-    base, offset = max(start if base < start < top else base, lowest), 0.0
+    base, offset = max(base, lowest), 0.0
     allowed = br.tolerance(row.size) * row.radius
+    trusted = _TRUSTED_RESIDUAL * row.radius if _is_unweighted(row) else 0.0
     last_mass, last_residual = 0.0, math.inf
     for _ in range(_MAX_STEPS):
-        total, mass = _sums(row, base, offset)
+        total, mass, least = _sums(row, base, offset)
         residual = total - row.radius
         if mass == 0:  # rounding has put the threshold above every entry
             base, offset = min(top, base - 2 * br.EPSILON * abs(base)), 0.0
             continue
         if residual <= 0 and base == lowest and offset == 0:
             break
-        base, offset = br.exact_sum(base, offset + residual / mass)
+        step = residual / mass
+        base, offset = br.exact_sum(base, offset + step)
         if base < lowest:
             base, offset = lowest, 0.0
-        if abs(residual) <= allowed or (mass == last_mass and 2 * abs(residual) > last_residual):
+        exact = 0 < step <= least and residual < trusted  # the step passed no entry
+        stalled = mass == last_mass and 2 * abs(residual) > last_residual
+        if exact or stalled or abs(residual) <= allowed:
             break
         last_mass, last_residual = mass, abs(residual)
     return base, offset
@@ -127,10 +152,10 @@ def safely_below(value: float) -> float:
 
 @kernel
 def below(row: Row, start: float) -> float:
-    """A lower bound on the threshold, close if `start` is. NaN or -inf where `peak` gives those."""
-    top, floor = peak(row)
+    """A lower bound on the threshold, close if `start` is. NaN or -inf as in `threshold`."""
+    top, floor, _ = _peak(row)
     if floor < start < top:
-        total, mass = _sums(row, start, 0.0)
+        total, mass, _ = _sums(row, start, 0.0)
         # The margin covers the rounding of a long step down from above the root.
         step = (total - row.radius) / mass
         floor = max(floor, start + step - br.tolerance(row.size) * abs(step))
@@ -149,36 +174,53 @@ def write(row: Row, base: float, offset: float, x: Column) -> None:
         col.store(x, i, row.size, value)
 
 
+@simd.inlined
+def project(row: Row, start: float, x: Column) -> float:
+    """Write the projection in x and return its threshold, which is not finite if there is none."""
+    base, offset = threshold(row, start)
+    if math.isfinite(base):
+        write(row, base, offset, x)
+    return base
+
+
 @kernel
 def project_rows(first: Row, count: int, starts: Column, x: Column) -> bool:
     """Project consecutive rows, each from its own start. False if one has no projection."""
     for index in range(count):
-        row = nth(first, index)
-        base, offset = threshold(row, col.get(starts, index))
+        base = project(nth(first, index), col.get(starts, index), col.tail(x, index * first.size))
         if not math.isfinite(base):
             return False
-        write(row, base, offset, col.tail(x, index * row.size))
     return True
+
+
+@simd.inlined
+def _face_threshold(row: Row, point: Column) -> float:
+    """The threshold that is right if x has the support of the point."""
+    total = mass = splat(0.0)
+    for i in range(0, row.size, WIDTH):
+        y, weights = entries(row, i)
+        support = abs(col.load(point, i, row.size, 0.0)) > 0.0
+        total = where(support, fma(weights, y, total), total)
+        mass = where(support, fma(weights, weights, mass), mass)
+    return (simd.total(total) - row.radius) / simd.total(mass)
 
 
 @kernel
 def face_thresholds(first: Row, count: int, points: Column, starts: Floats) -> None:
-    """For each row, the threshold that is right if x has the support of the row's point."""
     for index in range(count):
-        row, point = nth(first, index), col.tail(points, index * first.size)
-        total = mass = splat(0.0)
-        for i in range(0, row.size, WIDTH):
-            y, weights = entries(row, i)
-            support = abs(col.load(point, i, row.size, 0.0)) > 0.0
-            total = where(support, fma(weights, y, total), total)
-            mass = where(support, fma(weights, weights, mass), mass)
-        starts[index] = (simd.total(total) - row.radius) / simd.total(mass)
+        starts[index] = _face_threshold(nth(first, index), col.tail(points, index * first.size))
 
 
 @kernel
-def _project_array(y: Floats, x: Floats, radius: float, ball: bool) -> bool:
+def _project_array(
+    y: Floats, point: Floats, x: Floats, start: float, radius: float, ball: bool
+) -> bool:
     row = Row(col.column_of(y), col.column_of(1.0), y.size, radius, ball)
-    return project_rows(row, types.int64(1), col.column_of(math.nan), col.column_of(x))
+    if point.size:
+        start = _face_threshold(row, col.column_of(point))
+    return math.isfinite(project(row, start, col.column_of(x)))
 
 
-project_array = col.entry_point(_project_array, col.VECTOR, col.VECTOR, types.float64, types.bool_)
+project_array = col.entry_point(
+    _project_array, *[col.VECTOR] * 3, types.float64, types.float64, types.bool_
+)

@@ -1,58 +1,64 @@
 """Compiled kernels to call from your own numba code.
 
-They check nothing, raise nothing and allocate nothing. Arrays are one-dimensional, and fastest
-when contiguous.
+They raise nothing and allocate nothing. Arrays are contiguous vectors of float32 or float64.
 """
 
 import math
 
-from qkpbound._jit import kernel, vector_kernel
+from qkpbound._jit import kernel
 from qkpbound._types import Floats
+from qkpbound.cqk import _bracket as br
+from qkpbound.cqk import _columns as col
+from qkpbound.cqk import _direct as direct
+from qkpbound.cqk import _passes as passes
+from qkpbound.cqk import _simd as simd
+from qkpbound.cqk import _threshold as threshold
+from qkpbound.cqk._simd import WIDTH, fma, maximum, minimum, splat, where
 
-__all__ = ["box_multiplier", "box_pass"]
+__all__ = ["box_multiplier", "box_pass", "l1_ball_into", "simplex_into", "solve_into"]
 
 _RESIDUAL = 1e-14  # of the sum of |a*x|: a few dozen roundings
 _NEWTON_STEPS = 8  # after these, every other step bisects, so that the bracket must shrink
 _MAX_STEPS = 300
 
 
-@vector_kernel
+@kernel
 def box_pass(
     y: Floats, a: Floats, lower: float, upper: float, multiplier: float
 ) -> tuple[float, float, float, float, float]:
-    """One branch-free pass over x = clip(y - multiplier*a, lower, upper).
+    """One branch-free pass over x = clip(y - multiplier*a, lower, upper), with nothing checked.
 
     Returns the sum of a*x, the sum of a*a over the free entries, and three sums over the entries
     at the upper bound: of a, of y - multiplier*a - upper, and of 1.
     """
-    total = slope = capped_weight = excess = capped = 0.0
-    for i in range(y.size):
-        weight = a[i]
-        free = y[i] - multiplier * weight
-        x = free if free > lower else lower
-        at_upper = free >= upper
-        total += weight * (upper if at_upper else x)
-        slope += weight * weight if (free > lower) & (free < upper) else 0.0
-        capped_weight += weight if at_upper else 0.0
-        excess += free - upper if at_upper else 0.0
-        capped += 1.0 if at_upper else 0.0
-    return total, slope, capped_weight, excess, capped
+    floor, cap = splat(lower), splat(upper)
+    total = slope = capped_weight = excess = capped = splat(0.0)
+    for i in range(0, y.size, WIDTH):
+        # Lanes past the end are NaN, which is neither free nor at the upper bound.
+        weight = col.load(col.column_of(a), i, y.size, 0.0)
+        free = fma(splat(-multiplier), weight, col.load(col.column_of(y), i, y.size, math.nan))
+        at_upper = free >= cap
+        total = where(free == free, fma(weight, minimum(maximum(free, floor), cap), total), total)
+        slope = where((free > floor) & (free < cap), fma(weight, weight, slope), slope)
+        capped_weight = where(at_upper, capped_weight + weight, capped_weight)
+        excess = where(at_upper, excess + (free - cap), excess)
+        capped = where(at_upper, capped + 1.0, capped)
+    at_cap = simd.total(capped_weight), simd.total(excess), simd.total(capped)
+    return simd.total(total), simd.total(slope), *at_cap
 
 
-@vector_kernel
+@simd.inlined
 def _box_sums(
     y: Floats, a: Floats, lower: float, upper: float, multiplier: float
 ) -> tuple[float, float, float]:
-    total = slope = size = 0.0
-    for i in range(y.size):
-        weight = a[i]
-        free = y[i] - multiplier * weight
-        x = free if free > lower else lower
-        x = x if x < upper else upper
-        total += weight * x
-        size += abs(weight * x)
-        slope += weight * weight if x == free else 0.0
-    return total, slope, size
+    total = slope = size = splat(0.0)
+    for i in range(0, y.size, WIDTH):
+        weight = col.load(col.column_of(a), i, y.size, 0.0)
+        free = fma(splat(-multiplier), weight, col.load(col.column_of(y), i, y.size, 0.0))
+        x = minimum(maximum(free, splat(lower)), splat(upper))
+        total, size = total + weight * x, size + abs(weight * x)
+        slope = where(x == free, fma(weight, weight, slope), slope)
+    return simd.total(total), simd.total(slope), simd.total(size)
 
 
 @kernel
@@ -78,7 +84,7 @@ def box_multiplier(
     """The multiplier m with sum(a * clip(y - m*a, lower, upper)) = b, for a >= 0.
 
     A safeguarded semismooth Newton method from `start`. If b is out of reach, the result is a
-    finite multiplier at which the sum is nearest to b.
+    finite multiplier at which the sum is nearest to b. Nothing is checked.
     """
     multiplier = start if math.isfinite(start) else 0.0
     left, right = -math.inf, math.inf
@@ -107,3 +113,60 @@ def box_multiplier(
             return trial if math.isfinite(trial) else multiplier
         multiplier = trial
     return multiplier
+
+
+@simd.inlined
+def _fits(value: Floats | float, n: int) -> bool:
+    return col.length_of(value) in (col.SCALAR, n)
+
+
+@kernel
+def solve_into(
+    d: Floats | float,
+    y: Floats,
+    a: Floats | float,
+    b: float,
+    lower: Floats | float,
+    upper: Floats | float,
+    start: float,
+    out: Floats,
+) -> float:
+    """`qkpbound.cqk.solve` for an equality: write x in `out` and return the multiplier.
+
+    `start` is a multiplier, or NaN for none. `out` must not overlap an input. The result is NaN
+    where `solve` would raise.
+    """
+    n = out.size
+    fit = _fits(d, n) and y.size == n and _fits(a, n) and _fits(lower, n) and _fits(upper, n)
+    if not (fit and math.isfinite(b)):
+        return math.nan
+    bounds = col.column_of(lower), col.column_of(upper)
+    problem = passes.Problem(col.column_of(d), col.column_of(y), col.column_of(a), *bounds, n)
+    target = br.Target(float(b), float(b))
+    status, multiplier, _ = direct.solve(problem, target, float(start), col.column_of(out))
+    return multiplier if status == br.SOLVED else math.nan
+
+
+@simd.inlined
+def _shrink_into(y: Floats, radius: float, ball: bool, start: float, out: Floats) -> float:
+    if y.size != out.size or not (0 <= radius < math.inf or (ball and radius >= 0)):
+        return math.nan
+    row = threshold.Row(col.column_of(y), col.column_of(1.0), y.size, float(radius), bool(ball))
+    level = threshold.project(row, float(start), col.column_of(out))
+    return level if math.isfinite(level) else math.nan
+
+
+@kernel
+def simplex_into(y: Floats, radius: float, start: float, out: Floats) -> float:
+    """Write the projection on the simplex in `out`, and return the t in x = max(y - t, 0).
+
+    `start` is a guess of t, or NaN for none. `out` may be y. The result is NaN where
+    `qkpbound.cqk.project_simplex` would raise.
+    """
+    return _shrink_into(y, radius, False, start, out)
+
+
+@kernel
+def l1_ball_into(y: Floats, radius: float, start: float, out: Floats) -> float:
+    """As `simplex_into`, for the l1 ball: |x| = max(|y| - t, 0), and t is 0 if y is inside."""
+    return _shrink_into(y, radius, True, start, out)
