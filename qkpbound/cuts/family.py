@@ -128,5 +128,7 @@ def _is_usable(point: Point) -> bool:
 
 def _for_kernels(point: Point) -> Point:
     """Writable contiguous floats, so that each kernel is compiled for one signature."""
-    x, X, weights = (np.require(part, float, "CW") for part in (point.x, point.X, point.weights))
+    x, X, weights = (
+        np.require(part, float, ["C", "W"]) for part in (point.x, point.X, point.weights)
+    )
     return Point(x, X, np.minimum(weights, point.capacity + 1.0), float(point.capacity))

@@ -6,6 +6,7 @@ the coefficients, never on the capacity.
 """
 
 import zlib
+from typing import Any
 
 import numpy as np
 
@@ -71,8 +72,8 @@ def down_lifted_covers(values: Floats, weights: Floats, rooms: Floats) -> tuple[
 @kernel
 def _admit(lightest: Floats, top: int, value: int, weight: float, capacity: float) -> int:
     """Add an item to the table, whose last entry is at `top`, and return the new top."""
-    for reached in range(top + 1, top + value + 1):
-        lightest[reached] = np.inf
+    for above in range(top + 1, top + value + 1):
+        lightest[above] = np.inf
     top += value
     # Unsigned indices spare the checks for negative ones.
     for step in range(top - value + 1):
@@ -127,13 +128,13 @@ def _lift_outwards(
     ends once the items left are that close to where they are fixed.
     """
     n = len(values)
-    room, up = capacity, np.int64(0)
+    room, up = capacity, 0
     while up < n and weights[up] <= room:
         room -= weights[up]
         up += 1
     if up == n:
         return 0.0, 0
-    rhs = np.int64(0)
+    rhs: Any = np.int64(0)  # a literal 0 would have the callees compiled twice
     lightest[0] = 0.0
     top = _admit(lightest, rhs, rhs + 1, weights[up], capacity)
     coefficients[up], left_side = 1.0, values[up]

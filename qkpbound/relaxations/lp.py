@@ -17,6 +17,12 @@ from qkpbound.stop import Stop
 
 # With no basis to start from, the interior-point method and its crossover win above this size.
 _INTERIOR_ROWS = 1000
+_OPTIONS = {
+    # Presolve would leave no duals to certify from a solve that is cut short.
+    "presolve": "off",
+    # Devex pricing. Steepest edge starts each re-solve with one linear solve for every row.
+    "simplex_dual_edge_weight_strategy": 1,
+}
 
 
 class Lp:
@@ -28,8 +34,7 @@ class Lp:
         self.iterations = 0
         self._polytope = polytope = Polytope(problem, bare=bare)
         costs = polytope.costs(problem.quadratic() / problem.scale)
-        # Presolve would leave no duals to certify from a solve that is cut short.
-        self._model = highs.new_model(-costs, np.ones(polytope.width), presolve="off")
+        self._model = highs.new_model(-costs, np.ones(polytope.width), **_OPTIONS)
         self._cuts: list[Cut] = []
         self._row_scales: Floats = np.empty(0)
         self._add(polytope.rows)
