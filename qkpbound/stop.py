@@ -1,5 +1,6 @@
 """The one stopping rule: a deadline, Ctrl-C, and whatever else the caller is waiting for."""
 
+import copy
 import math
 import signal
 import threading
@@ -45,6 +46,12 @@ class Stop:
     def within(self, seconds: float) -> "Stop":
         """A rule for one step: it ends after `seconds`, or when this one does."""
         return Stop(min(seconds, self.remaining()), self.reason)
+
+    def or_when(self, goal: Callable[[], str | None]) -> "Stop":
+        """A rule with the same clock and interrupts, and another goal."""
+        other = copy.copy(self)
+        other._goal = goal
+        return other
 
     def interrupt(self) -> None:
         """Act as if Ctrl-C had been pressed."""

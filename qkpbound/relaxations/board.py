@@ -10,7 +10,7 @@ import numpy as np
 
 from qkpbound._jit import kernel
 from qkpbound._types import Floats, Ints
-from qkpbound.problem import Problem, power_of_two
+from qkpbound.problem import FREE, Problem, power_of_two
 
 # Rows are padded to whole vectors of this many float32, so that loops have no scalar tail.
 LANES = 16
@@ -82,6 +82,14 @@ def new_marks(board: Board, levels: int) -> Marks:
     return Marks(
         np.empty((levels, WORK)), np.empty((levels, n)), np.empty((levels, SIZE, n), np.float32)
     )
+
+
+def state_of(board: Board, free_count: int | None = None) -> Ints:
+    """Each item's value or FREE, now or back when so many were free."""
+    count = int(board.totals[FREE_COUNT]) if free_count is None else free_count
+    state = np.full(len(board.items), FREE, dtype=np.int8)
+    state[board.items[count:]] = board.values[count:]
+    return state
 
 
 @kernel

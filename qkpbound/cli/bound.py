@@ -1,0 +1,66 @@
+"""`qkpbound bound`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from qkpbound.cli import inputs, running
+from qkpbound.instance import Instance
+from qkpbound.result import Result
+from qkpbound.search import bound
+
+
+def _cwics(help: str) -> Any:
+    return typer.Option(help=help, rich_help_panel="CWICS", metavar="NAME")
+
+
+def command(
+    file: inputs.File,
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help="auto, cwics, sdp, lowrank, rows or linearisation.")
+    ] = "auto",
+    time_limit: running.TimeLimit = None,
+    max_iterations: Annotated[int | None, typer.Option(help="Stop after so many steps.")] = None,
+    cutoff: Annotated[
+        float | None, typer.Option(help="Stop once nothing can be better than this value.")
+    ] = None,
+    seed: running.Seed = 0,
+    threads: running.Threads = None,
+    preset: Annotated[str | None, _cwics("paper: the published start and parameters.")] = None,
+    start: Annotated[str | None, _cwics("The first perturbation: sdp, a or b.")] = None,
+    families: Annotated[str | None, _cwics("Cut families, with commas between.")] = None,
+    solver: Annotated[str | None, _cwics("The cvxpy solver. Clarabel by default.")] = None,
+    json: running.Json = False,
+    output: running.Output = None,
+    plot: running.Plot = None,
+    capacity: inputs.Capacity = None,
+    format: inputs.Format = None,
+    pairs: inputs.Pairs = None,
+    repeated_pairs: inputs.RepeatedPairs = None,
+    flag_as_leq: inputs.FlagAsLeq = False,
+    encoding: inputs.Encoding = None,
+    decimal: inputs.Decimal = None,
+) -> None:
+    """Find a good selection and a certified bound on the best. Ctrl-C prints the best so far."""
+
+    def runner(instance: Instance, last: Result | None, limit: Any, callback: Any) -> Result:
+        return bound(
+            instance,
+            method,
+            limit,
+            warm_start=last,
+            cutoff=cutoff,
+            preset=preset,
+            start=start,
+            families=families,
+            solver=solver,
+            max_iterations=max_iterations,
+            callback=callback,
+            seed=seed,
+            threads=threads,
+        )
+
+    reading = running.reading_options(locals())
+    running.run_file(
+        runner, file, reading, time_limit=time_limit, as_json=json, output=output, plot=plot
+    )

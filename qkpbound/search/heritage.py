@@ -1,0 +1,87 @@
+"""What a result hands on to the runs that start from it."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qkpbound._types import Floats, Ints
+from qkpbound.errors import InputError
+from qkpbound.problem import FREE, Problem
+from qkpbound.relaxations.certify import Certificate
+from qkpbound.relaxations.memory import Memory
+from qkpbound.result import Result
+from qkpbound.search.node import Node
+
+_WITHOUT_CUTS = ("splits", "rows", "lowrank", "sdp", "concave")
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """The selections that a run was about: an instance, the user's fixings and the user's rows."""
+
+    digest: bytes
+    state: Ints
+    rows: frozenset[bytes]
+
+    @classmethod
+    def of(cls, whole: Problem, state: Ints, rows: list[tuple[Floats, float]]) -> "Region":
+        """Describe a run."""
+        digest = hashlib.sha256(np.float64(whole.capacity).tobytes())
+        for array in (whole.linear, whole.weights, *whole.pairs):
+            digest.update(np.ascontiguousarray(array).data)
+        return cls(digest.digest(), state, frozenset(np.append(*row).tobytes() for row in rows))
+
+    def contains(self, other: "Region") -> bool:
+        """Whether the other is this region, or a part of it."""
+        agree = (self.state == FREE) | (self.state == other.state)
+        return self.digest == other.digest and self.rows <= other.rows and bool(agree.all())
+
+
+@dataclass(frozen=True, eq=False)
+class Heritage:
+    """The memory of a run, and its certificate over all the items of its region."""
+
+    region: Region
+    memory: Memory
+    certificate: Certificate
+
+    @classmethod
+    def of(cls, region: Region, node: Node, best: float, upper: float) -> "Heritage":
+        """From the node that a run ended with, its best value, and its bound."""
+        problem, floor = node.problem, max(node.floor, best)
+        upper = max(upper, best)
+        limits = np.full((2, len(region.state)), upper)
+        # What fixing cut away is below the floor, and only the core can be above it.
+        chosen = np.zeros(len(region.state), dtype=np.int64)
+        chosen[problem.taken] = 1
+        limits[1 - chosen, np.arange(len(chosen))] = floor
+        limits[:, problem.items] = np.maximum(node.certificate[1:], floor)
+        return cls(region, node.memory, Certificate(upper, *np.minimum(limits, upper)))
+
+    @classmethod
+    def behind(cls, parent: Any, n: int) -> "Heritage":
+        """The heritage of the result that a user gave as a warm start."""
+        if not isinstance(parent, Result) or not isinstance(parent._memory, cls):
+            raise InputError(f"warm_start must be a result of bound or solve, not {parent!r}")
+        if len(parent._memory.region.state) != n:
+            found = len(parent._memory.region.state)
+            raise InputError(f"warm_start is for {found} items, but this instance has {n}")
+        return parent._memory
+
+    def passed_to(self, region: Region, problem: Problem) -> Node:
+        """A node with as much of this as holds in another region."""
+        if region.digest != self.region.digest:
+            return Node(problem, self.memory.copy("splits"))
+        if not self.region.contains(region):
+            # The memory checks the fixings of cuts, but a user's may have rested on the rows too.
+            same_rows = self.region.rows <= region.rows
+            return Node(problem, self.memory.copy(*(() if same_rows else _WITHOUT_CUTS)))
+        upper, if_out, if_in = self.certificate
+        for limits, value in ((if_out, 0), (if_in, 1)):
+            upper = float(limits.min(initial=upper, where=region.state == value))
+        node = Node(problem, self.memory.copy(), math.inf)
+        node.certificate = Certificate(upper, if_out[problem.items], if_in[problem.items])
+        return node

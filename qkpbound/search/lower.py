@@ -1,0 +1,75 @@
+"""When, and for how long, the heuristics run."""
+
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import numpy as np
+
+from qkpbound._types import Bools, Floats
+from qkpbound.heuristics.local import fill_and_swap, greedy
+from qkpbound.heuristics.pca import pca_rounding
+from qkpbound.heuristics.tabu import TabuSearch
+from qkpbound.problem import Problem
+from qkpbound.relaxations.base import Relaxed
+from qkpbound.search.run import Run
+from qkpbound.stop import Stop
+
+# An eigenvector and a table of all swaps cost more than the tabu search beyond this size.
+_PCA_MOST_ITEMS = 600
+# Below this size a stage ends before a second thread has paid for its start.
+_ALONGSIDE_LEAST_ITEMS = 400
+_ALONGSIDE_ROUNDS = 4000
+
+
+def round_greedily(problem: Problem, x: Floats, run: Run) -> None:
+    """Offer the greedy selection in the order of x."""
+    _offer(problem, greedy(problem, x)[0], run)
+
+
+def round_lifted(problem: Problem, relaxed: Relaxed, run: Run) -> None:
+    """Offer Algorithm 3's rounding of X, after fill-up and swaps."""
+    if relaxed.X is not None and problem.n <= _PCA_MOST_ITEMS:
+        chosen = pca_rounding(relaxed.X, problem.weights, problem.capacity)
+        _offer(problem, fill_and_swap(problem, chosen, run.stop), run)
+
+
+def tabu(problem: Problem, x: Floats, run: Run, rounds: float, stop: Stop) -> None:
+    """Search from the order of x until so many rounds in a row have found nothing better."""
+    if problem.n == 0 or problem.capacity < 0:
+        return
+    search, idle = TabuSearch(problem, x, run.random.spawn(1)[0]), 0
+    offered = run.incumbent.value - problem.offset
+    while True:
+        if search.value > offered:
+            offered = search.value
+            _offer(problem, search.best, run)
+        if idle >= rounds or stop:
+            return
+        idle = 0 if search.round() else idle + 1
+
+
+@contextmanager
+def tabu_alongside(problem: Problem, x: Floats, run: Run) -> Iterator[None]:
+    """Keep a second core searching while the first works on a bound."""
+    if run.threads < 2 or problem.n < _ALONGSIDE_LEAST_ITEMS:
+        yield
+        return
+    over = threading.Event()
+    stop = Stop(goal=lambda: "converged" if over.is_set() else run.stop.reason())
+    with ThreadPoolExecutor(1) as pool:
+        task = pool.submit(tabu, problem, x, run, _ALONGSIDE_ROUNDS, stop)
+        try:
+            yield
+        finally:
+            over.set()
+        task.result()
+
+
+def _offer(problem: Problem, chosen: Bools, run: Run) -> None:
+    rows = [
+        (row[problem.items], limit - float(np.sum(row[problem.taken])))
+        for row, limit in run.incumbent.rows
+    ]
+    run.incumbent.offer(problem, fill_and_swap(problem, chosen, run.stop, rows) if rows else chosen)

@@ -1,0 +1,68 @@
+"""A part of the search space, with all that has been proved about it."""
+
+import math
+
+import numpy as np
+
+from qkpbound._types import Floats, Ints
+from qkpbound.problem import FREE, Problem
+from qkpbound.relaxations.base import Relaxed
+from qkpbound.relaxations.certify import Certificate, round_down
+from qkpbound.relaxations.memory import Memory
+from qkpbound.search.incumbent import Incumbent
+
+
+class Node:
+    """`problem` is the core that is left, and `floor` bounds everything that fixing cut away."""
+
+    def __init__(self, problem: Problem, memory: Memory, upper: float = math.inf) -> None:
+        self.problem, self.memory = problem, memory
+        self.certificate = Certificate.flat(upper, problem.n)
+        self.floor = -math.inf
+        level = min(1.0, max(problem.capacity, 0.0) / max(problem.weights.sum(), 1.0))
+        self.x: Floats = np.full(problem.n, level)
+
+    @property
+    def upper(self) -> float:
+        """A certified bound on every selection in the node, but those offered to the incumbent."""
+        return max(self.floor, round_down(self.problem, self.certificate.upper))
+
+    def absorb(self, relaxed: Relaxed) -> None:
+        """Add what a relaxation of the core has proved."""
+        if not math.isnan(relaxed.upper):
+            self.certificate = self.certificate.joined(relaxed.certificate)
+            self.x = relaxed.x
+
+    def forced(self, bar: float) -> Ints:
+        """The value that each item must have in a selection that reaches the bar, or FREE."""
+        problem, (_, if_out, if_in) = self.problem, self.certificate
+        state = np.where(if_in < bar, 0, np.where(if_out < bar, 1, FREE))
+        room = problem.capacity - problem.weights[state == 1].sum()
+        state[(state == FREE) & (problem.weights > room)] = 0
+        return state
+
+    def shrink(self, incumbent: Incumbent) -> None:
+        """Fix what is forced, and go on with the smaller problem."""
+        bar = incumbent.bar
+        upper, if_out, if_in = self.certificate
+        upper = float(np.maximum(if_out, if_in).min(initial=upper))  # every item is out or in
+        if upper < bar:
+            self.certificate = Certificate(upper, if_out, if_in)
+            return
+        state = self.forced(bar)
+        lost = np.minimum(if_out, if_in)
+        lost = float(lost.max(initial=-math.inf, where=lost < bar))
+        problem, free = self.problem.restricted(state), state == FREE
+        if problem.capacity < 0:
+            upper = -math.inf
+        elif problem.n == 0:
+            incumbent.offer(problem, free[:0])
+            upper = -math.inf
+        self.floor = max(self.floor, round_down(problem, lost))
+        self.problem, self.x = problem, self.x[free]
+        self.certificate = Certificate(upper, if_out[free], if_in[free])
+
+    def branching_scores(self) -> Floats:
+        """High for items that are undecided and have much profit at stake."""
+        problem = self.problem
+        return (self.x * (1 - self.x) + 1e-3) * (problem.stakes + 1e-3 * problem.scale)

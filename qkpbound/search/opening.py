@@ -1,0 +1,80 @@
+"""How every run begins and ends."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from qkpbound._types import Floats
+from qkpbound.problem import FREE
+from qkpbound.relaxations import certify
+from qkpbound.relaxations.certify import Certificate
+from qkpbound.result import Result
+from qkpbound.search import lower
+from qkpbound.search.heritage import Heritage, Region
+from qkpbound.search.node import Node
+from qkpbound.search.run import Run
+
+
+def open_node(node: Node, run: Run) -> None:
+    """Drop the items that never fit, and give both bounds a first value in linear time."""
+    node.shrink(run.incumbent)
+    if node.certificate.upper >= run.incumbent.bar and node.certificate.upper > -math.inf:
+        problem = node.problem
+        first = certify.from_splits(problem, np.where(problem.pairs.profits > 0, 0.5, 0.0))
+        node.certificate = node.certificate.joined(first)
+        run.upper = node.upper
+        worth = (first.if_in - first.if_out) / np.maximum(problem.weights, 1e-3)
+        node.x = np.clip(node.x + 0.01 * np.tanh(worth / (np.abs(worth).mean() or 1.0)), 0, 1)
+        lower.round_greedily(problem, 0.4 * node.x, run)
+    run.upper = node.upper
+
+
+def result(node: Node, run: Run, region: Region, status: str, **extra: Any) -> Result:
+    """Put what a run found in the user's terms."""
+    incumbent = run.incumbent
+    if not run.history:
+        run.report(run.upper, "start")
+    elif incumbent.bounds(run.upper) != run.history[-1][1:3]:
+        run.history[-1] = run.step(run.history[-1].stage)
+    upper = -math.inf if status == "infeasible" else run.upper
+    if status == "infeasible":
+        node.certificate = Certificate.flat(upper, node.problem.n)
+    fixed, branch = _further_fixings(node, run, region)
+    return Result(
+        *incumbent.bounds(upper),
+        x=incumbent.x,
+        status=status,
+        seconds=run.elapsed(),
+        history=tuple(run.history),
+        fractional=None if status == "infeasible" else _fractional(node, run, region),
+        fixed=fixed,
+        branch=branch,
+        _memory=Heritage.of(region, node, incumbent.value, upper),
+        **extra,
+    )
+
+
+def _fractional(node: Node, run: Run, region: Region) -> Floats:
+    if run.incumbent.x is not None and run.incumbent.verdict(run.upper) == "optimal":
+        return run.incumbent.x.astype(float)
+    x = np.zeros(len(region.state))
+    x[node.problem.taken], x[node.problem.items] = 1.0, node.x
+    return x
+
+
+def _further_fixings(node: Node, run: Run, region: Region) -> tuple[dict[int, int], int | None]:
+    """What was proved beyond the user's fixings, and an item to branch on that is in neither."""
+    problem = node.problem
+    state = np.zeros(len(region.state), dtype=np.int64)
+    forced = node.forced(run.incumbent.bar)
+    state[problem.taken], state[problem.items] = 1, forced
+    branch = None
+    if problem.n and run.incumbent.verdict(run.upper) is None:
+        scores = node.branching_scores()
+        if (forced == FREE).any():
+            scores[forced != FREE] = -1.0
+        branch = int(problem.items[np.argmax(scores)])
+        state[branch] = FREE
+    items = np.flatnonzero((state != FREE) & (region.state == FREE))
+    return dict(zip(items.tolist(), state[items].tolist(), strict=True)), branch
