@@ -63,6 +63,11 @@ class _Method(Search):
         residual = probe.total - br.aim(self.target, left, right, probe.total)
         return centre + residual / probe.slope if probe.slope > 0 else math.nan
 
+    def solve_linear(self) -> None:
+        """Finish in a bracket that holds no breakpoint."""
+        if self.two_sided or self.advance(self.fixing_step()):
+            self.advance(br.secant_step(self.bracket, True) if self.two_sided else math.nan)
+
     def opening(self, start: float) -> float:
         """The user's start if it is in the bracket, else a step of variable fixing."""
         return start if self.bracket.left < start < self.bracket.right else self.fixing_step()
@@ -77,15 +82,18 @@ def _fixing(search: _Method, start: float) -> None:
 
 def _newton(search: _Method, start: float) -> None:
     """Cominetti, Mascarenhas and Silva: Newton steps, else the secant or the next breakpoint."""
-    trial = search.opening(start)
+    trial, was_flat = search.opening(start), False
     while search.advance(trial):
         trial = br.newton_step(search.bracket, search.from_left)
-        if math.isnan(trial):
+        flat = math.isnan(trial)
+        if flat:
             first, last = search.span()
-            if search.two_sided or first > last:
+            # Zero diagonals make a staircase, which must not be climbed one step at a time.
+            if search.two_sided or was_flat or first > last:
                 trial = br.between(search.bracket, search.latest, first, last)
             else:
                 trial = first if search.from_left else last
+        was_flat = flat
 
 
 def _napheap(search: _Method, start: float) -> None:
@@ -124,8 +132,7 @@ def _brucker(search: _Method, start: float) -> None:
         steps, entry = search.steps, median(leave, True)
         going = try_if_inside(leave) and try_if_inside(entry) and search.steps > steps
     if going:
-        # No breakpoint is left, so the total is linear and one step solves it.
-        search.advance(search.fixing_step())
+        search.solve_linear()
 
 
 def _brent(search: _Method, start: float) -> None:
@@ -136,8 +143,7 @@ def _brent(search: _Method, start: float) -> None:
         if search.bracket.left < point < search.bracket.right and not search.advance(point):
             return
     if not search.two_sided:
-        # An infinite bound has put the root past every breakpoint, where the total is linear.
-        search.advance(search.fixing_step())
+        search.solve_linear()  # an infinite bound has put the root past every breakpoint
         return
 
     def residual(trial: float) -> float:

@@ -28,7 +28,7 @@ MIN_SIZE = 50_000  # below it the data stay in cache, and plain Newton passes co
 _DEVIATIONS = 2.25
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples, modulo 1, fall in step with no period of the data
 _SAMPLE_ERROR = 0.1  # over the sample's size: a relative error far below its standard error
-_SPARE_BREAKPOINTS = 4
+_SPARE_BREAKPOINTS = 12
 _WIDENING, _LEAST_WIDENING = 1e-9, 1e-100
 _RETRY_STEPS = (3.0, math.inf)  # after a miss, how many Newton steps wide the next brackets are
 
@@ -111,17 +111,25 @@ def _sample_roots(
         left = br.multiplier(_root(sample, survey, Target(low + margin, high + margin), centre))
     if high - margin > survey.reach.low:
         right = br.multiplier(_root(sample, survey, Target(low - margin, high - margin), centre))
-    if left == -br.HUGE or right == br.HUGE:
-        # So few entries of the sample move that its standard error says little.
-        for _ in range(_SPARE_BREAKPOINTS):
-            before = passes.breakpoint_span(sample, -br.HUGE, math.nextafter(left, -math.inf))[1]
-            after = passes.breakpoint_span(sample, math.nextafter(right, math.inf), br.HUGE)[0]
-            left = before if before > -math.inf else left
-            right = after if after < math.inf else right
+    # With one end open, so few entries of the sample move that its standard error says little.
+    if right == br.HUGE:
+        left = _skip_breakpoints(sample, left, -br.HUGE)
+    elif left == -br.HUGE:
+        right = _skip_breakpoints(sample, right, br.HUGE)
     return left, centre, right
 
 
-@simd.inlined
+@kernel
+def _skip_breakpoints(sample: Problem, end: float, towards: float) -> float:
+    for _ in range(_SPARE_BREAKPOINTS):
+        near = math.nextafter(end, towards)
+        first, last = passes.breakpoint_span(sample, min(near, towards), max(near, towards))
+        if first <= last:
+            end = first if towards > 0 else last
+    return end
+
+
+@kernel
 def _root(sample: Problem, survey: Survey, target: Target, start: float) -> Bracket:
     status, target, bracket = br.prepare(survey, target, math.inf)
     if status != br.SOLVED:
