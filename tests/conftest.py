@@ -17,3 +17,12 @@ def data():
     if not folder.is_dir():
         pytest.skip("set QKPBOUND_DATA to the benchmark folder to run this test")
     return folder.resolve()
+
+
+@pytest.fixture
+def no_heuristics(monkeypatch):
+    """Leave all the work to the bounds, so that a wrong fixing or prune loses the optimum."""
+    from qkpbound.search import lower
+
+    for name in ("tabu", "round_greedily", "round_relaxed"):
+        monkeypatch.setattr(lower, name, lambda *_: None)

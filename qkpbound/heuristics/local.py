@@ -28,14 +28,14 @@ def _fill(
 ) -> Bools:
     chosen = np.zeros(len(order), dtype=np.bool_)
     for item in order:
-        if weights[item] <= room and (wanted[item] or gains[item] > 0.0):
+        if weights[item] <= room and (wanted[item] or gains[item] >= 0.0):
             flip(lists, item, chosen, gains)
             room -= weights[item]
     return chosen
 
 
 def greedy(problem: Problem, ranks: Floats) -> tuple[Bools, Floats]:
-    """Go down the ranks, taking what fits if it is ranked 1/2 or more, or adds something.
+    """Go down the ranks, taking what fits if it is ranked 1/2 or more, or costs nothing.
 
     Returns the selection, and each item's profit together with the selected others.
     """

@@ -28,11 +28,13 @@ def round_greedily(problem: Problem, x: Floats, run: Run) -> None:
     _offer(problem, greedy(problem, x)[0], run)
 
 
-def round_lifted(problem: Problem, relaxed: Relaxed, run: Run) -> None:
-    """Offer Algorithm 3's rounding of X, after fill-up and swaps."""
+def round_relaxed(problem: Problem, relaxed: Relaxed, run: Run) -> None:
+    """Offer Algorithm 3's rounding of X after fill-up and swaps, or else a greedy rounding."""
     if relaxed.X is not None and problem.n <= _PCA_MOST_ITEMS:
         chosen = pca_rounding(relaxed.X, problem.weights, problem.capacity)
         _offer(problem, fill_and_swap(problem, chosen, run.stop), run)
+    else:
+        round_greedily(problem, relaxed.x, run)
 
 
 def tabu(problem: Problem, x: Floats, run: Run, rounds: float, stop: Stop) -> None:

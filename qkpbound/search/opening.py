@@ -18,7 +18,10 @@ from qkpbound.search.run import Run
 
 def open_node(node: Node, run: Run) -> None:
     """Drop the items that never fit, and give both bounds a first value in linear time."""
-    node.shrink(run.incumbent)
+    if node.problem.capacity < 0:
+        node.certificate = Certificate.flat(-math.inf, node.problem.n)
+    else:
+        node.shrink(run.incumbent)
     if node.certificate.upper >= run.incumbent.bar and node.certificate.upper > -math.inf:
         problem = node.problem
         first = certify.from_splits(problem, np.where(problem.pairs.profits > 0, 0.5, 0.0))

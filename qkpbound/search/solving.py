@@ -107,11 +107,13 @@ def _search(root: Node, run: Run, node_limit: int, counter: list[int]) -> None:
     if run.stop:
         return
     stages.shrink()
-    bar = run.incumbent.bar
-    gaps = {name: upper - bar for name, upper in stages.bounds.items()}
-    use_sdp = gaps.get("sdp", math.inf) < _SDP_ADVANTAGE * gaps.get("rows", 0.0)
-    search = Search(root, run, counter[0], node_limit, use_sdp)
+    search = Search(root, run, counter[0], node_limit, _prefers_sdp(stages))
     try:
         search.finish()
     finally:
         counter[0] = search.nodes
+
+
+def _prefers_sdp(stages: Stages) -> bool:
+    gaps = {name: upper - stages.run.incumbent.bar for name, upper in stages.bounds.items()}
+    return gaps.get("sdp", math.inf) < _SDP_ADVANTAGE * gaps.get("rows", 0.0)

@@ -119,7 +119,7 @@ class Stages:
         with closing(series), self.run.blas_for(node.problem.n):
             for relaxed in series:
                 node.absorb(relaxed)
-                self._round(name, relaxed, first=len(bests) == 1)
+                self._round(name, relaxed, len(bests))
                 bests.append(min(bests[-1], relaxed.upper))
                 self.bounds[name] = bests[-1]
                 self._report(name)
@@ -130,9 +130,10 @@ class Stages:
                     if not gain > share / self.effort * self._gap(bests[-1]):
                         break
 
-    def _round(self, name: str, relaxed: Relaxed, *, first: bool) -> None:
-        if self.reporting and relaxed.X is not None and (first or name == "cwics"):
-            lower.round_lifted(self.node.problem, relaxed, self.run)
+    def _round(self, name: str, relaxed: Relaxed, step: int) -> None:
+        """Round the relaxed point: every CQP's, and at steps 1, 2, 4 and so on of the rest."""
+        if self.reporting and (name == "cwics" or step.bit_count() == 1):
+            lower.round_relaxed(self.node.problem, relaxed, self.run)
 
     def _gap(self, upper: float) -> float:
         bar = self.run.incumbent.bar

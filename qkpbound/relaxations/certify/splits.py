@@ -20,6 +20,7 @@ def from_splits(problem: Problem, splits: Floats, rows: Floats | None = None) ->
     return close(problem, *split_profits(problem, splits, rows))
 
 
+@np.errstate(all="ignore")
 def split_profits(
     problem: Problem, splits: Floats, rows: Floats | None = None
 ) -> tuple[Floats, float, float]:

@@ -1,0 +1,114 @@
+import signal
+
+import numpy as np
+import pytest
+from qkp_oracles import awkward, check, linearised
+
+import qkpbound as qb
+from qkpbound.search import branching, dive, methods, solving, stages
+
+
+def signed(n, seed):
+    plain = qb.generate(n, 0.3, seed=seed, capacity=9 * n)
+    signs = np.where(np.random.default_rng(seed).random((n, n)) < 0.3 * (seed % 2), -1, 1)
+    return qb.Instance(np.triu(2 * plain.Q) * signs, plain.weights, plain.capacity)
+
+
+@pytest.fixture(params=["dives", "sdp", "no board"])
+def deep_search(request, monkeypatch, no_heuristics):
+    """Make small instances go through the queue of parts, in each of its modes."""
+    monkeypatch.setattr(methods, "STRONG", ())
+    monkeypatch.setattr(stages, "WORTH_SHRINKING", 2)
+    for module in (branching, solving):
+        monkeypatch.setattr(module, "DIVE_WORK", 1e5)
+    monkeypatch.setattr(branching, "_DIVE_SWEEPS", 0)
+    monkeypatch.setattr(branching, "_MOST_PARTS", 5)
+    monkeypatch.setattr(dive, "_SLICE", 1)
+    monkeypatch.setattr(solving, "_prefers_sdp", lambda _: request.param == "sdp")
+    if request.param == "no board":
+        monkeypatch.setattr("qkpbound.relaxations.steps._ANY_DENSITY_ITEMS", 0)
+        monkeypatch.setattr("qkpbound.relaxations.steps._LEAST_DENSITY", 9)
+
+
+def test_solve_equals_enumeration():
+    for seed in range(400):
+        instance = awkward(seed)
+        result = qb.solve(instance)
+        assert result.status == "optimal" and result.gap == 0
+        check(instance, result)
+
+
+def test_the_search_alone_equals_enumeration(no_heuristics):
+    for seed in range(400, 800):
+        instance = awkward(seed, least=8)
+        result = qb.solve(instance)
+        assert result.status == "optimal"
+        check(instance, result)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_the_queue_of_parts_equals_enumeration(deep_search, threads):
+    for seed in range(32):
+        instance = awkward(seed, least=12)
+        result = qb.solve(instance, threads=threads)
+        assert result.status == "optimal"
+        check(instance, result)
+
+
+def test_a_stopped_search_has_a_valid_global_bound(deep_search):
+    stopped = 0
+    for seed in range(32):
+        instance, limit = awkward(seed, least=12), 1 + seed % 7
+        result = qb.solve(instance, node_limit=limit, threads=2)
+        check(instance, result)
+        assert result.nodes <= limit
+        stopped += result.status == "iteration_limit"
+    assert stopped > 8
+
+
+@pytest.mark.parametrize("n", range(30, 41))
+def test_solve_equals_highs(n, no_heuristics):
+    instance = signed(n, seed=n)
+    result = qb.solve(instance)
+    assert result.lower == result.upper == round(linearised(instance, integer=True))
+
+
+@pytest.mark.parametrize("sense", ["max", "min"])
+def test_the_gap_tolerance_ends_the_search_early(sense, no_heuristics):
+    plain = signed(70, seed=1)
+    instance = qb.Instance(plain.Q * (1 if sense == "max" else -1), plain.weights, 630, sense=sense)
+    exact, rough = qb.solve(instance), qb.solve(instance, gap=0.05)
+    assert rough.status == "converged" and 0 < rough.gap <= 0.05 and rough.nodes < exact.nodes
+    assert rough.lower <= exact.lower <= rough.upper
+
+
+def test_a_starting_solution_is_kept_or_refused():
+    instance = signed(40, seed=3)
+    best = qb.solve(instance)
+    for start in (best, best.x.tolist()):
+        assert qb.solve(instance, time_limit=0, start=start).lower == best.lower
+    with pytest.raises(ValueError, match="above the capacity"):
+        qb.solve(instance, start=np.ones(40))
+    with pytest.raises(ValueError, match=r"start\[0\] must be 0 or 1"):
+        qb.solve(instance, start=np.full(40, 0.5))
+
+
+@pytest.mark.parametrize("presses", [1, 2])
+def test_ctrl_c_in_the_search_returns_valid_bounds(deep_search, presses):
+    searches = []
+
+    def press(step):
+        searches.append(step.stage == "search")
+        for _ in range(presses if searches[-1] and sum(searches) == 3 else 0):
+            signal.raise_signal(signal.SIGINT)
+
+    instance = signed(33, seed=33)
+    result = qb.solve(instance, callback=press, threads=2)
+    assert result.status == "interrupted"
+    assert result.lower <= linearised(instance, integer=True) + 1e-6 <= result.upper + 1
+
+
+def test_the_standard_instances_get_their_published_optima(data, no_heuristics):
+    for name, best in [("100_25_1", 18558), ("200_25_9", 49366), ("300_50_7", 43595)]:
+        result = qb.solve(qb.read(data / f"soutif/jeu_{name}.txt"))
+        assert result.lower == result.upper == best
