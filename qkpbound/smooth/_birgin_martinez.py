@@ -10,7 +10,8 @@ from functools import partial
 import numpy as np
 
 from qkpbound._types import Floats
-from qkpbound.smooth._face import Basis, Face, projected_search
+from qkpbound.smooth._face import Face, projected_search
+from qkpbound.smooth._null_space import Basis
 from qkpbound.smooth._objective import Objective, Point
 from qkpbound.smooth._sets import Knapsack
 from qkpbound.smooth._spg import MAX_TRIALS, Spectral, is_acceptable, shortened
@@ -19,7 +20,7 @@ from qkpbound.smooth._spg import MAX_TRIALS, Spectral, is_acceptable, shortened
 Hessian = Callable[[Floats], Callable[[Floats], Floats]]
 
 # The face is left once it holds less than this share of the projected gradient.
-_SHARE_IN_FACE = 0.1
+_SHARE_IN_FACE = 0.7
 # The share of its residual that an inner solve may leave. Accuracy is wasted on a passing face.
 _LOOSEST_FORCING, _NEW_FACE_FORCING, _TIGHTEST_FORCING = 0.5, 0.1, 0.01
 # Outside the face, an inner solve ends once a step gains less than this share of its best step.
@@ -60,7 +61,7 @@ class BirginMartinez:
         if face.dimension != self._dimension:
             self._forcing, self._dimension = max(self._forcing, _NEW_FACE_FORCING), face.dimension
         reduced, predicted = self._newton_direction(face, point, gradient)
-        slope = gradient @ reduced
+        slope = float(gradient @ reduced)
         if not slope < 0:
             return None
         new = self._line_search(face, point, face.space.expand(reduced), slope)
@@ -86,8 +87,7 @@ class BirginMartinez:
         enough = self._forcing**2 * square
         for _ in range(_INNER_ITERATIONS_PER_DIMENSION * face.dimension):
             image = product(face.space.expand(direction))
-            curvature = math.nan if image is None else direction @ image
-            if not math.isfinite(curvature):
+            if image is None or not math.isfinite(curvature := direction @ image):
                 break
             reach = _reach(solution, direction, self._radius)
             if square >= reach * curvature:
@@ -96,7 +96,7 @@ class BirginMartinez:
             solution += step * direction
             residual = residual + step * image
             gain, previous, square = step * square, square, residual @ residual
-            best_gain = max(best_gain, gain)
+            best_gain = max(best_gain, float(gain))
             is_slow = gain < _SLOW_GAIN * best_gain
             if square <= enough or (
                 is_slow and face.limit(point.x, face.space.expand(solution)) < 1
@@ -168,5 +168,5 @@ class BirginMartinez:
 def _reach(start: Floats, direction: Floats, radius: float) -> float:
     """The step along `direction` at which the length becomes `radius`."""
     along, square = start @ direction, direction @ direction
-    room = max(radius * radius - start @ start, 0.0)
-    return room / (along + math.sqrt(along * along + square * room))
+    room = max(radius * radius - float(start @ start), 0.0)
+    return float(room / (along + math.sqrt(along * along + square * room)))

@@ -21,7 +21,8 @@ def difference_gradient(objective: Objective, domain: FeasibleSet, x: Floats) ->
     to a multiple of a. No method depends on that multiple.
     """
     steps = _RELATIVE_STEP * np.maximum(np.abs(x), 1.0)
-    pivot, partner = 0, np.zeros(len(x))
+    pivot = 0
+    partner: Floats = np.zeros(len(x))
     if isinstance(domain, Ball):
         steps = np.minimum(steps, domain.radius / 2)
         centre = Ball(domain.radius - steps.max()).project(x)

@@ -1,17 +1,15 @@
 """The face of the knapsack set on which a point lies, and moves within it."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from qkpbound._types import Floats
-from qkpbound.smooth._null_space import NullSpace, WholeSpace
+from qkpbound.smooth._null_space import Basis, NullSpace, WholeSpace
 from qkpbound.smooth._objective import Objective, Point
 from qkpbound.smooth._sets import Knapsack
 from qkpbound.smooth._spg import is_acceptable, shortened
 
-Basis = Callable[[Floats], NullSpace]
 # A row this near an end of its range, relative to the size of its terms, is at that end.
 _AT_END = 1e-12
 # A step to a bound is lengthened by this factor, so that rounding cannot leave it short.
@@ -37,7 +35,7 @@ class Face:
         inner.low = inner.high = float(a @ x[self.free])
         below = above = 0.0
         if domain.low < domain.high:
-            level, rounding = domain.a @ x, _AT_END * (np.abs(domain.a) @ np.abs(x))
+            level, rounding = float(domain.a @ x), _AT_END * (np.abs(domain.a) @ np.abs(x))
             if min(level - domain.low, domain.high - level) > rounding:
                 below, above = level - domain.low, domain.high - level
         inner.low, inner.high = inner.low - below, inner.high + above
@@ -87,7 +85,7 @@ def projected_search(
             break
         x = face.projected(point.x, direction, step)
         move = x - point.x
-        slope = gradient @ move[face.free]
+        slope = float(gradient @ move[face.free])
         if slope >= 0:
             step /= 4
             continue

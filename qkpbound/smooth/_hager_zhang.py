@@ -11,14 +11,15 @@ import numpy as np
 
 from qkpbound._types import Floats
 from qkpbound.smooth import _wolfe
-from qkpbound.smooth._face import Basis, Face, projected_search
+from qkpbound.smooth._face import Face, projected_search
+from qkpbound.smooth._null_space import Basis
 from qkpbound.smooth._objective import Objective, Point
 from qkpbound.smooth._sets import Knapsack
 from qkpbound.smooth._spg import Spectral
 from qkpbound.smooth._wolfe import Sample
 
-# The paper's mu, rho, n1 and n2.
-_SHARE_IN_FACE = 0.1
+# The paper's mu, rho, n1 and n2. A small mu wastes gradients on faces that are then left.
+_SHARE_IN_FACE = 0.6
 _SHARE_DECAY = 0.5
 _SETTLED_ITERATIONS = 2
 _FEW_NEW_BOUNDS = 1
@@ -94,13 +95,16 @@ class HagerZhang:
         if not steep.any():
             return False
         room = np.minimum(point.x - self._domain.lower, self._domain.upper - point.x)
-        return bool((room[face.free][steep] >= point.residual_norm**1.5).any())
+        return bool((room[face.free][steep] >= np.power(point.residual_norm, 1.5)).any())
 
     def _line_search(
         self, face: Face, point: Point, gradient: Floats, reduced: Floats, step: float
     ) -> tuple[Point, float, bool] | None:
         """The next point, its step, and whether it is on the face's boundary."""
-        origin, direction = Sample(0.0, point.value, gradient @ reduced), face.space.expand(reduced)
+        origin, direction = (
+            Sample(0.0, point.value, float(gradient @ reduced)),
+            face.space.expand(reduced),
+        )
         limit = face.limit(point.x, direction)
         if not (origin.slope < 0 < limit):
             return None
@@ -143,5 +147,5 @@ def _conjugate(direction: Floats, previous: Floats, gradient: Floats) -> Floats:
     if not curvature > 0:
         return -gradient
     beta = change @ gradient - 2 * (change @ change) * (direction @ gradient) / curvature
-    least = -1 / (math.sqrt(direction @ direction) * min(_TRUNCATION, np.linalg.norm(previous)))
-    return max(beta / curvature, least) * direction - gradient
+    least = -1 / (np.linalg.norm(direction) * min(_TRUNCATION, math.sqrt(previous @ previous)))
+    return np.maximum(beta / curvature, least) * direction - gradient

@@ -1,6 +1,7 @@
 """The vectors orthogonal to one row, in O(n) (Tavakoli, section 3)."""
 
 import math
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -68,4 +69,5 @@ def _unit(a: Floats) -> Floats:
     return scaled / math.sqrt(scaled @ scaled)
 
 
-NULL_SPACES = {"householder": Householder, "projector": Projector}
+Basis = Callable[[Floats], NullSpace]
+NULL_SPACES: dict[str, Basis] = {"householder": Householder, "projector": Projector}

@@ -14,7 +14,7 @@ ARMIJO = 1e-4
 CURVATURE = 0.9
 MAX_TRIALS = 60
 _MEMORY = 10
-_SHORTEST, _LONGEST = 1e-60, 1e60
+_SHORTEST, _LONGEST = 1e-200, 1e200
 _GROWTH = 10.0
 
 
@@ -57,7 +57,7 @@ class Spectral:
         x = self._domain.project(point.x - self.length * point.gradient, self.length)
         direction = x - point.x
         # The second term is an upper limit in theory, and free of the multiplier's rounding.
-        slope = min(point.gradient @ direction, -(direction @ direction) / self.length)
+        slope = min(float(point.gradient @ direction), -float(direction @ direction) / self.length)
         step = 1.0
         for _ in range(MAX_TRIALS):
             if not (slope < 0 and (step == 1 or (x != point.x).any())):
