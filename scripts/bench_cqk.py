@@ -133,7 +133,7 @@ def threads_section(options: Options) -> Iterator[Row]:
     for n, name, seed in cases(options, KNAPSACK_SETS + list(SIMPLEX_SETS)):
         if name in SIMPLEX_SETS:
             vectors = [SIMPLEX_SETS[name](np.random.default_rng(seed), n)]
-            call = partial(cqk.project_simplex, *vectors, out=np.empty(n))
+            call = partial(cqk.project_simplex, vectors[0], out=np.empty(n))
         else:
             problem = knapsack(name, n, seed)
             vectors, call = problem.vectors, partial(cqk.solve, *problem, out=np.empty(n))

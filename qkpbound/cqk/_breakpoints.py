@@ -3,7 +3,7 @@
 import math
 from typing import TypeAlias
 
-import numpy as np
+from numba import types
 
 from qkpbound._jit import kernel
 from qkpbound._types import Floats, Ints
@@ -90,7 +90,7 @@ def _pop(heap: Heap, size: int) -> int:
     """Remove the least of `size` keys. Returns its item."""
     keys, items = heap
     item = items[0]
-    _sift_down(keys, items, size - 1, np.int64(0), keys[size - 1], items[size - 1])
+    _sift_down(keys, items, size - 1, types.int64(0), keys[size - 1], items[size - 1])
     return item
 
 
@@ -99,7 +99,7 @@ def _build(
     problem: Problem, sign: float, here: float, end: float, bound: Heap, free: Heap
 ) -> tuple[int, int, float, float]:
     """Fill both heaps. Returns their sizes, and the slope just after `here` in two parts."""
-    bound_size = free_size = np.int64(0)
+    bound_size = free_size = types.int64(0)
     slope = lost = 0.0
     for i in range(problem.size):
         entry, leave, weight = _directed(problem, i, sign)

@@ -59,7 +59,7 @@ def solve(problem: Problem, target: Target, start: float, x: Column) -> tuple[in
     status, target, bracket = br.prepare(survey, target, br.reach_slack(problem.size, x.step == 4))
     if status != br.SOLVED:
         return status, math.nan, 0
-    if math.isnan(start):
+    if not math.isfinite(start):
         start = br.first_trial(survey, target)
     error = br.tolerance(problem.size)
     bracket, steps = search(problem, NOTHING, target, bracket, start, error)
@@ -81,14 +81,17 @@ def _solve_arrays(
     lower: Floats,
     upper: Floats,
     x: Floats,
+    point: Floats,
+    start: float,
     low: float,
     high: float,
-    start: float,
 ) -> tuple[int, float, int]:
     bounds = col.column_of(lower), col.column_of(upper)
     problem = Problem(col.column_of(d), col.column_of(y), col.column_of(a), *bounds, x.size)
+    if point.size:
+        start = passes.face_multiplier(problem, Target(low, high), col.column_of(point))
     return solve(problem, Target(low, high), start, col.column_of(x))
 
 
 # At n = 100 the call costs more than the solve, so float64 arrays have a way in of their own.
-solve_arrays = col.entry_point(_solve_arrays, *[col.VECTOR] * 6, *[types.float64] * 3)
+solve_arrays = col.entry_point(_solve_arrays, *[col.VECTOR] * 7, *[types.float64] * 3)

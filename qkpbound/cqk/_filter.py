@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba import types
 
 from qkpbound._jit import kernel
 from qkpbound._types import Floats, Ints
@@ -37,7 +38,7 @@ class Support(NamedTuple):
 def _gather(row: Row, values: Floats, weights: Floats, indices: Ints) -> int:
     """List the entries that may be nonzero. Returns their number, or _GAVE_UP."""
     bar = 0.0 if row.ball else -br.HUGE
-    count, limit = np.int64(0), _WORD
+    count, limit = types.int64(0), _WORD
     for start in range(0, row.size, _WORD):
         above = 0
         for i in range(start, min(start + _WORD, row.size), WIDTH):

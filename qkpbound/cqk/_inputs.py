@@ -13,6 +13,9 @@ from qkpbound.errors import InputError
 FLOAT64, FLOAT32 = np.dtype(np.float64), np.dtype(np.float32)
 NUMBERS = (float, int, np.float64)
 PLAIN_THREADS = (None, 1)  # values of `threads` that a short call need not check
+EMPTY = np.empty(0)
+COLD = (EMPTY, math.nan)
+_SHORT = 2000  # up to this length, a converted copy costs less than the general path
 _NATIVE = (np.ndarray, float, int, np.generic, list, tuple)
 
 
@@ -36,10 +39,29 @@ def real_array(name: str, value: Any) -> Floats:
         raise InputError(f"{name} must be a real number or an array of real numbers") from None
 
 
+def quick_vector(value: Any, n: int) -> Floats:
+    """The value as a contiguous float64 vector of length n if that is cheap, else an empty one."""
+    if type(value) is not np.ndarray:
+        return EMPTY
+    if value.dtype is FLOAT64 and value.strides == (8,) and len(value) == n:
+        return value
+    if n <= _SHORT and value.shape == (n,) and value.dtype.kind in "biuf":
+        return np.ascontiguousarray(value, FLOAT64)
+    return EMPTY
+
+
+def quick_start(start: Any, n: int) -> tuple[Floats, float] | None:
+    """A start as a point, which may be empty, and a multiplier, which may be NaN; or None."""
+    if type(start) in NUMBERS:
+        return (EMPTY, start) if math.isfinite(start) else None
+    point = quick_vector(start, n)
+    return (point, math.nan) if point.size else None
+
+
 def real_number(name: str, value: Any) -> float:
     """The value as a float that is not NaN."""
     try:
-        if isinstance(value, str | bytes | np.complexfloating) or getattr(value, "ndim", 0):
+        if isinstance(value, str | bytes | np.complexfloating) or not is_number(value):
             raise TypeError
         number = float(value)
     except (TypeError, ValueError, OverflowError):
@@ -100,6 +122,12 @@ def output(out: Any, shape: tuple[int, ...], dtype: Any, read: Collection[Floats
     if out.flags.c_contiguous and not any(np.may_share_memory(out, array) for array in read):
         return out
     return np.empty(shape, out.dtype)
+
+
+def float64_output(out: Any, n: int, read: Collection[Floats]) -> Floats:
+    """As `output`, for a kernel that writes only float64 vectors."""
+    x = output(out, (n,), FLOAT64, read)
+    return x if x.dtype is FLOAT64 else np.empty(n)
 
 
 def deliver(x: Floats, out: Any) -> Floats:

@@ -80,8 +80,9 @@ def solve(
     Examples
     --------
     >>> from qkpbound import cqk
-    >>> cqk.solve([1, 1, 2], [3, 1, 2], 1, 2.5, 0, 1.5)
-    Solution(x=array([1.5       , 0.33333333, 0.66666667]), multiplier=0.66..., iterations=...)
+    >>> solution = cqk.solve([1, 1, 2], [3, 1, 2], 1, 2.75, 0, 1.5)
+    >>> solution.x, round(solution.multiplier, 12)
+    (array([1.5 , 0.5 , 0.75]), 0.5)
     """
     if (
         method == "auto"
@@ -134,20 +135,23 @@ def _quick(
         if type(v) is ndarray and v.dtype is FLOAT64 and v.strides == (8,) and len(v) == n:
             vectors.append(v)
         elif type(v) in NUMBERS:
-            vectors.append(col.constant(v))
+            vectors.append(col.constant(float(v)))
+        elif (converted := inputs.quick_vector(v, n)).size:
+            vectors.append(converted)
         else:
             return None
-    low, high = (b, b) if type(b) is float and b - b == 0 else faults.target_of(b)
-    if start is None:
-        start = math.nan
-    elif type(start) not in NUMBERS or start - start != 0:
+    low, high = (b, b) if type(b) is float and math.isfinite(b) else faults.target_of(b)
+    if (warm := inputs.COLD if start is None else inputs.quick_start(start, n)) is None:
         return None
-    x = np.empty(n)
-    status, multiplier, steps = direct.solve_arrays()(*vectors, x, low, high, start)
-    if status:
+    x = np.empty(n) if out is None else inputs.float64_output(out, n, vectors)
+    status, multiplier, steps = direct.solve_arrays()(*vectors, x, *warm, low, high)
+    if status != br.SOLVED:
         return None
-    # At these sizes a copy costs less than the proof that `out` overlaps no input.
-    return x if out is None else inputs.deliver(x, out), multiplier, steps
+    if out is not None:
+        x = inputs.deliver(x, out)
+    elif y.dtype is FLOAT32:
+        x = x.astype(_result_type([v for v in (d, y, a, lower, upper) if type(v) is ndarray]))
+    return x, multiplier, steps
 
 
 def _general(

@@ -156,7 +156,7 @@ def _draw(problem: Problem, sample: Problem) -> None:
 
 @kernel
 def _standard_error(sample: Problem, x: Column) -> float:
-    """Of the sample's total, from the differences of successive runs, which a trend barely moves."""
+    """Of the sample's total, from the differences of successive runs, so that trends drop out."""
     squares = previous = 0.0
     for i in range(0, sample.size, WIDTH):
         a, value = col.load(sample.a, i, sample.size, 0.0), col.load(x, i, sample.size, 0.0)

@@ -38,7 +38,9 @@ def stored_in(table: Floats) -> Problem:
 class Search:
     """A bracket, the entries that it leaves undecided, and the sums of the others."""
 
-    def __init__(self, problem: Problem, target: Target, capacity: int, threads: int | None):
+    def __init__(
+        self, problem: Problem, target: Target, capacity: int, threads: int | None
+    ) -> None:
         self.problem = self.active = problem
         self.target = target
         self.settled = direct.NOTHING

@@ -11,14 +11,14 @@ from qkpbound.cqk import _columns as col
 from qkpbound.cqk import _condat, _filter, _threads
 from qkpbound.cqk import _inputs as inputs
 from qkpbound.cqk import _threshold as threshold
-from qkpbound.cqk._inputs import FLOAT64
+from qkpbound.cqk._inputs import FLOAT32
 from qkpbound.cqk._shape import Shape, axis_of, check_entries, checked_weights, radius_of
 from qkpbound.cqk._threshold import Row
 from qkpbound.errors import InputError
 
 METHODS = ("auto", "condat", "newton", "jacobi")
 
-_NO_POINT = np.empty(0)
+_ONES = col.constant(1.0)
 _ROW_BYTES = 40  # for each entry of a short row, the traffic that takes as long as its passes
 
 
@@ -106,9 +106,9 @@ def _project(
     sparse: bool,
     threads: int | None,
 ) -> Any:
-    usual = weights is None and method == "auto" and axis == -1 and threads in inputs.PLAIN_THREADS
-    if usual and not sparse and (x := _quick(y, radius, ball, start)) is not None:
-        return x if out is None else inputs.deliver(x, out)
+    usual = not sparse and method == "auto" and axis == -1 and threads in inputs.PLAIN_THREADS
+    if usual and (x := _quick(y, radius, ball, weights, start, out)) is not None:
+        return x
     inputs.check_options(method, METHODS, threads)
     shape = Shape(radius_of(radius, ball), ball, axis, weights)
     foreign = inputs.is_foreign(y)
@@ -124,28 +124,23 @@ def _project(
     return batch.sparse(method) if sparse else batch.dense(method, out)
 
 
-def _quick(y: Any, radius: Any, ball: bool, start: Any) -> Floats | None:
+def _quick(y: Any, radius: Any, ball: bool, weights: Any, start: Any, out: Any) -> Floats | None:
     """The usual short call, with the least Python. Anything else, errors too, gives None."""
-    if not (_is_short_vector(y) and type(radius) in inputs.NUMBERS and 0 <= radius < math.inf):
+    if type(y) is not ndarray or y.ndim != 1 or not 0 < (n := len(y)) < _filter.MIN_SIZE:
         return None
-    point, guess = _NO_POINT, math.nan
-    if type(start) in inputs.NUMBERS and math.isfinite(start):
-        guess = start
-    elif start is not None:
-        if not (_is_short_vector(start) and len(start) == len(y)):
-            return None
-        point = start
-    x = np.empty(len(y))
-    return x if threshold.project_array()(y, point, x, guess, radius, ball) else None
-
-
-def _is_short_vector(y: Any) -> bool:
-    return (
-        type(y) is ndarray
-        and y.dtype is FLOAT64
-        and y.strides == (8,)
-        and 0 < len(y) < _filter.MIN_SIZE
-    )
+    if type(radius) not in inputs.NUMBERS or not 0 <= radius < math.inf:
+        return None
+    values = inputs.quick_vector(y, n)
+    scales = _ONES if weights is None else inputs.quick_vector(weights, n)
+    warm = inputs.COLD if start is None else inputs.quick_start(start, n)
+    if warm is None or not values.size or scales is inputs.EMPTY:
+        return None
+    x = np.empty(n) if out is None else inputs.float64_output(out, n, (values, scales))
+    if not threshold.project_array()(values, scales, x, *warm, radius, ball):
+        return None
+    if out is not None:
+        return inputs.deliver(x, out)
+    return x.astype(FLOAT32) if y.dtype is FLOAT32 else x
 
 
 def _as_sparse(*arguments: Any, **options: Any) -> Any:
@@ -164,7 +159,7 @@ class _Batch:
         self.rows = np.ascontiguousarray(y.swapaxes(self.axis, -1))
         self.count = math.prod(self.rows.shape[:-1])
         if shape.weights is None:
-            self.weights = col.constant(1.0)
+            self.weights = _ONES
         else:
             weights = checked_weights(np, inputs.real_array("weights", shape.weights), n)
             self.weights = np.ascontiguousarray(weights)

@@ -13,8 +13,8 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
-# Waking a thread takes tens of microseconds, which a chunk of this many bytes repays.
-MIN_CHUNK_BYTES = 4_000_000
+# Waking a thread can take hundreds of microseconds, which a chunk of this many bytes repays.
+MIN_CHUNK_BYTES = 8_000_000
 _MAX_THREADS = 8  # the passes are bound by memory, which a few cores saturate
 
 

@@ -213,14 +213,17 @@ def face_thresholds(first: Row, count: int, points: Column, starts: Floats) -> N
 
 @kernel
 def _project_array(
-    y: Floats, point: Floats, x: Floats, start: float, radius: float, ball: bool
+    y: Floats, weights: Floats, x: Floats, point: Floats, start: float, radius: float, ball: bool
 ) -> bool:
-    row = Row(col.column_of(y), col.column_of(1.0), y.size, radius, ball)
+    for weight in weights:
+        if not 0 <= weight < math.inf:
+            return False
+    row = Row(col.column_of(y), col.column_of(weights), y.size, radius, ball)
     if point.size:
         start = _face_threshold(row, col.column_of(point))
     return math.isfinite(project(row, start, col.column_of(x)))
 
 
 project_array = col.entry_point(
-    _project_array, *[col.VECTOR] * 3, types.float64, types.float64, types.bool_
+    _project_array, *[col.VECTOR] * 4, types.float64, types.float64, types.bool_
 )

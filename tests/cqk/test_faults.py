@@ -80,7 +80,7 @@ def test_a_bad_knapsack_gets_one_line_that_names_the_cause(method, change, error
         ({"radius": [1, 2]}, InputError, "radius must be a real number"),
         ({"y": 1.0}, InputError, "no axis -1"),
         ({"axis": 1}, InputError, "no axis 1"),
-        ({"weights": [1, -1]}, InputError, "weights[1] is -1.0"),
+        ({"weights": np.array([1, -1])}, InputError, "weights[1] is -1.0"),
         ({"weights": [NAN, 1]}, InputError, "weights[0] is nan"),
         ({"weights": [1, 1, 1]}, InputError, "weights has shape (3,)"),
         ({"start": np.ones(3)}, InputError, "start has shape (3,)"),

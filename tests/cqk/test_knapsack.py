@@ -144,7 +144,7 @@ def test_strided_read_only_and_integer_inputs_give_the_same_answer_and_stay_unch
 
 
 @every_method
-@pytest.mark.parametrize("n", [37, 60_001])
+@pytest.mark.parametrize("n", [37, 3001, 60_001])
 def test_float32_is_kept_unless_a_vector_is_wider(method, n):
     d, y, a = np.random.default_rng(0).uniform(1, 9, (3, n)).astype(np.float32)
     single = cqk.solve(d, y, a, n / 5, 0, 0.1, method).x
