@@ -17,6 +17,7 @@ class Relaxed:
     certificate: Certificate
     x: Floats
     X: Floats | None = None
+    semidefinite: Floats | None = None  # for `certify.with_curvature`
 
     @property
     def upper(self) -> float:

@@ -81,7 +81,7 @@ class LowRank:
         residual[:, 0] -= lengths / 2
         guess = 0.5 * float(np.linalg.norm(residual)) / math.sqrt(1 + x.sum())
         certificate, self.dual = certify.from_semidefinite(problem, dual, shift=guess, stop=stop)
-        return Relaxed(certificate, x)
+        return Relaxed(certificate, x, semidefinite=self.dual)
 
     def as_sdp_start(self) -> SdpStart:
         """The last certified state, from which the ADMM can go on."""

@@ -22,8 +22,8 @@ from qkpbound.relaxations.products import lifted_columns, product_rows, violated
 from qkpbound.relaxations.spectrum import PositivePart
 from qkpbound.stop import Stop
 
-_BORDER = 0.5  # times the square root of n
-_RELAXATION = 1.6
+_BORDER, _WIDEST_BORDER = 0.5, 7.0  # the first is times the square root of n
+_RELAXATION = 1.85
 _FIRST_STEP = 0.3
 # The step is steered so that the dual's part of W has this size for each item.
 _BALANCE = 1.0
@@ -54,7 +54,7 @@ class Sdp:
         self.iterations = 0
         self.semidefinite = np.zeros((n + 1, n + 1))
         self._profits = (problem.quadratic() / problem.scale).astype(np.float32)
-        self._border = max(1.0, _BORDER * math.sqrt(n))
+        self._border = min(max(1.0, _BORDER * math.sqrt(n)), _WIDEST_BORDER)
         unit = max(float(problem.weights.mean()), 1.0) if n else 1.0
         weights = (problem.weights / unit).astype(np.float32)
         metric = 1 + 2 * self._border**2
@@ -80,6 +80,8 @@ class Sdp:
         self._build_table(multipliers * (self._step / problem.scale))
         if start is not None:
             self._project(exact=True)
+        else:
+            self._positive.guess(self._primal[:, :1])
 
     def solve(self, cuts: Sequence[Cut], stop: Stop) -> Relaxed | None:
         """Iterate with these cuts until the bound settles, and return the best."""
@@ -116,7 +118,7 @@ class Sdp:
         for left in range(count - 1, -1, -1):
             last = left == 0 or bool(stop)
             try:
-                self._iterate(exact=last or self.iterations % _EXACT_EVERY == _EXACT_EVERY - 1)
+                self._iterate(exact=last or left % _EXACT_EVERY == 0)
             except np.linalg.LinAlgError:
                 return None
             if last:
@@ -128,7 +130,7 @@ class Sdp:
         X = np.clip(np.nan_to_num(X, copy=False) * 0.5, 0.0, 1.0, out=X)
         x = X.diagonal().copy()
         self._renew_products(x, X)
-        return Relaxed(certificate, x, X)
+        return Relaxed(certificate, x, X, self.semidefinite)
 
     def snapshot(self) -> SdpStart:
         """A start from which another run can go on."""

@@ -37,6 +37,11 @@ class PositivePart:
         self._basis: Floats | None = None
         self._random = np.random.default_rng(0)
 
+    def guess(self, vectors: Floats) -> None:
+        """Start from directions that are thought to span the positive part."""
+        others = self._random.random((len(vectors), 2 * _SPARE), dtype=np.float32)
+        self._basis = np.asfortranarray(np.linalg.qr(np.hstack([vectors, others]))[0])
+
     def project(self, matrix: Floats, out: Floats, *, exact: bool) -> None:
         """Write the positive part of a symmetric matrix, or something close to it, into `out`."""
         basis, space = self._basis, None

@@ -11,7 +11,7 @@ from qkpbound._types import Floats
 from qkpbound.cuts.pool import Pool
 from qkpbound.cuts.protocol import Cut, Point, Separator
 from qkpbound.problem import Problem
-from qkpbound.relaxations import certify, rows
+from qkpbound.relaxations import rows
 from qkpbound.relaxations.base import Relaxed
 from qkpbound.relaxations.linearisation import Linearisation
 from qkpbound.relaxations.lowrank import LowRank
@@ -25,10 +25,9 @@ SDP_MOST_ITEMS = 3000
 LOWRANK_MOST_ITEMS = 10_000
 # A board visits every pair of items, so beyond this size it needs this share of them to be real.
 _ANY_DENSITY_ITEMS, _LEAST_DENSITY = 2500, 0.02
-_ADMM_BATCH = 25
+# A certificate takes a full eigendecomposition, which is dear beside the steps of a large problem.
+_ADMM_BATCH, _LARGE_ADMM_BATCH, _LARGE_ITEMS = 25, 50, 1200
 _ADMM_BATCHES_PER_ROUND = 2
-# Past this size, limits on single items cost more than the step that they would sharpen.
-_CURVATURE_MOST_ITEMS = 3000
 
 
 def fits_board(problem: Problem) -> bool:
@@ -78,13 +77,13 @@ def lowrank(problem: Problem, memory: Memory, stop: Stop, x: Floats) -> Steps:
     for step in count():
         if stop.remaining() < reserve:
             return
-        solver.sweep(min(40 << step, 320), stop.within(stop.remaining() - reserve))
+        solver.sweep(min(80 << step, 320), stop.within(stop.remaining() - reserve))
         relaxed = solver.certified(stop)
         memory.keep("lowrank", problem, (solver.factor.copy(), solver.multiplier))
         if relaxed.upper < best and problem.n <= SDP_MOST_ITEMS:
             best = relaxed.upper
             memory.keep("sdp", problem, solver.as_sdp_start())
-        yield _sharpened(relaxed, solver.dual, stop)
+        yield relaxed
 
 
 def sdp(
@@ -107,11 +106,12 @@ def sdp(
         solver.set_cuts([*given, *cuts], np.r_[np.zeros(len(given)), multipliers])
     try:
         for step in count(1):
-            batch = min(_ADMM_BATCH, 5 << step) if "sdp" in memory else _ADMM_BATCH
+            batch = min(_ADMM_BATCH, 5 * step) if "sdp" in memory else _ADMM_BATCH
+            batch = _LARGE_ADMM_BATCH if problem.n >= _LARGE_ITEMS else batch
             relaxed = solver.advance(batch, stop.within(stop.remaining() - reserve))
             if relaxed is None:
                 return
-            yield _sharpened(relaxed, solver.semidefinite, stop)
+            yield relaxed
             if stop.remaining() < reserve:
                 return
             if separators and step % _ADMM_BATCHES_PER_ROUND == 0:
@@ -135,10 +135,3 @@ def separate(
     assert relaxed.X is not None
     point = Point(relaxed.x, relaxed.X, problem.weights, problem.capacity)
     return [cut for family in separators if not stop for cut in family.separate(point, stop)]
-
-
-def _sharpened(relaxed: Relaxed, semidefinite: Floats, stop: Stop) -> Relaxed:
-    n = len(relaxed.x)
-    if n > _CURVATURE_MOST_ITEMS or stop or stop.remaining() < 2 * semidefinite_seconds(n):
-        return relaxed
-    return Relaxed(certify.with_curvature(relaxed.certificate, semidefinite), relaxed.x, relaxed.X)

@@ -7,7 +7,7 @@ import numpy as np
 from qkpbound._types import Floats, Ints
 from qkpbound.problem import FREE, Problem
 from qkpbound.relaxations.base import Relaxed
-from qkpbound.relaxations.certify import Certificate, round_down
+from qkpbound.relaxations.certify import Certificate, round_down, with_curvature
 from qkpbound.relaxations.memory import Memory
 from qkpbound.search.incumbent import Incumbent
 
@@ -32,6 +32,12 @@ class Node:
         if not math.isnan(relaxed.upper):
             self.certificate = self.certificate.joined(relaxed.certificate)
             self.x = relaxed.x
+
+    def sharpen(self, relaxed: Relaxed) -> None:
+        """Add the limits on single items that a semidefinite bound implies."""
+        assert relaxed.semidefinite is not None
+        sharper = with_curvature(relaxed.certificate, relaxed.semidefinite)
+        self.certificate = self.certificate.joined(sharper)
 
     def forced(self, bar: float) -> Ints:
         """The value that each item must have in a selection that reaches the bar, or FREE."""

@@ -38,6 +38,8 @@ WORTH_SHRINKING = 0.25
 # Rounds of tabu search without success, for each item and unit of effort, and in all.
 _TABU_ROUNDS_PER_ITEM, _MOST_TABU_ROUNDS = 0.1, 150
 _SEPARATION_MOST_ITEMS = 400
+# Beyond this size, the gap must have fallen to this share before single items are tried again.
+_ALWAYS_SHARPEN_ITEMS, _SHARPEN_AT = 300, 0.7
 
 
 @dataclass
@@ -115,13 +117,16 @@ class Stages:
     def _follow(self, name: str, series: steps.Steps) -> None:
         node, (window, share) = self.node, _STALLS[name]
         window = math.ceil(window * min(self.effort, 16) ** 0.5)
-        bests = [math.inf]
+        bests, sharpened_at = [math.inf], math.inf
         with closing(series), self.run.blas_for(node.problem.n):
             for relaxed in series:
                 node.absorb(relaxed)
                 self._round(name, relaxed, len(bests))
                 bests.append(min(bests[-1], relaxed.upper))
                 self.bounds[name] = bests[-1]
+                if self._worth_sharpening(relaxed, sharpened_at):
+                    sharpened_at = self._gap(relaxed.upper)
+                    node.sharpen(relaxed)
                 self._report(name)
                 if self.done() or self._can_shrink():
                     break
@@ -134,6 +139,16 @@ class Stages:
         """Round the relaxed point: every CQP's, and at steps 1, 2, 4 and so on of the rest."""
         if self.reporting and (name == "cwics" or step.bit_count() == 1):
             lower.round_relaxed(self.node.problem, relaxed, self.run)
+
+    def _worth_sharpening(self, relaxed: Relaxed, last_gap: float) -> bool:
+        """Limits on single items cost several certificates, and fix little while the gap is wide."""
+        n, gap = self.node.problem.n, self._gap(relaxed.upper)
+        if relaxed.semidefinite is None or n > steps.SDP_MOST_ITEMS or self.done():
+            return False
+        if self.stop.remaining() < 3 * steps.semidefinite_seconds(n):
+            return False
+        near = gap <= 2 * self._gap(self.node.certificate.upper)
+        return near and gap <= (_SHARPEN_AT if n > _ALWAYS_SHARPEN_ITEMS else 1) * last_gap
 
     def _gap(self, upper: float) -> float:
         bar = self.run.incumbent.bar

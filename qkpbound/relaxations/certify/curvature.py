@@ -28,28 +28,38 @@ def with_curvature(certificate: Certificate, semidefinite: Floats) -> Certificat
     form.flat[:: n + 2] += np.r_[to_drop.sum(), to_drop + to_take]
     form[0, 1:] -= to_drop
     form[1:, 0] -= to_drop
-    shift, error = semidefinite_shift(form)
+    shift, error = semidefinite_shift(form, _RIDGE * float(np.median(form.diagonal())))
     form.flat[:: n + 2] += shift
-    ridged = form + _RIDGE * np.median(form.diagonal()) * np.eye(n + 1)
-    inverse, failed = lapack.dpotri(lapack.dpotrf(ridged)[0])
+    inverse, failed = lapack.dpotri(lapack.dpotrf(form.T)[0], overwrite_c=True)
     if failed or not np.isfinite(shift):
         return certificate
     inverse += np.triu(inverse, 1).T
-    images = blas.dgemm(1.0, form.T, inverse)
-    size, row_sizes = np.abs(form).sum(), np.abs(form).sum(axis=1)
+    row_sizes, magnitudes = np.abs(form).sum(axis=1), np.abs(inverse)
     # The shift was not part of the certificate, and the subtractions above were rounded.
-    error += shift * (n + 1) + 4 * (n + 8) * EPSILON * (size + abs(upper))
+    error += shift * (n + 1) + 4 * (n + 8) * EPSILON * (row_sizes.sum() + abs(upper))
+    # For each column of the inverse, how far T times it can be from a unit vector, in the 1-norm.
+    residuals = blas.dgemm(1.0, form.T, inverse)
+    residuals.flat[:: n + 2] -= 1.0
+    defects = np.abs(residuals, out=residuals).sum(axis=0)
+    defects += 2 * (n + 8) * EPSILON * (blas.dgemv(1.0, magnitudes, row_sizes, trans=True) + 1)
     corner, edge, diagonal = inverse[0, 0], inverse[0, 1:], inverse.diagonal()[1:]
     determinant = corner * diagonal - edge * edge
     limits = []
     for value, known in enumerate(certificate[1:]):
-        mix = (diagonal - value * edge) / determinant, (value * corner - edge) / determinant
-        points, slopes = (part[:, :1] * mix[0] + part[:, 1:] * mix[1] for part in (inverse, images))
-        own = slopes[1:].diagonal()
-        others = np.minimum(slopes[1:], 0.0).sum(axis=0) - np.minimum(own, 0.0)
-        least = 2 * (slopes[0] + value * own + others) - (points * slopes).sum(axis=0)
-        reach = np.abs(inverse[:, :1] * mix[0]) + np.abs(inverse[:, 1:] * mix[1])
-        rounding = 8 * (n + 8) * EPSILON * (row_sizes @ reach) * (1 + reach.max(axis=0))
-        limit = upper - least + rounding + error
+        a, b = (diagonal - value * edge) / determinant, (value * corner - edge) / determinant
+        # With v = a column_0 + b column_i, Tv is a e_0 + b e_i but for the defects.
+        first, own = a * corner + b * edge, a * edge + b * diagonal
+        least = a * (2 - first) + b * (2 * value - own)
+        size = abs(a) * magnitudes[:, 0].max() + abs(b) * magnitudes[:, 1:].max(axis=0)
+        reach = _largest_entries(inverse, a, b) + 4 * EPSILON * size
+        doubt = (abs(a) * defects[0] + abs(b) * defects[1:]) * (2 + reach)
+        doubt += 16 * EPSILON * (abs(a) + abs(b)) * (2 + size)
+        limit = upper - least + doubt + error
         limits.append(np.where(np.isfinite(limit) & (limit < known), limit, known))
     return Certificate(upper, *limits)
+
+
+def _largest_entries(inverse: Floats, a: Floats, b: Floats) -> Floats:
+    """The largest absolute entry of each a_i column_0 + b_i column_i."""
+    points = blas.dger(1.0, inverse[:, 0], a, a=inverse[:, 1:] * b, overwrite_a=True)
+    return np.abs(points, out=points).max(axis=0)
