@@ -5,6 +5,7 @@ and only scalars leave the device.
 """
 
 import math
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,9 @@ from qkpbound.cqk import _faults as faults
 from qkpbound.cqk import _inputs as inputs
 from qkpbound.cqk._bracket import Bracket, Probe, Survey, Target
 from qkpbound.errors import InputError
+
+_BLOCKS = 16
+_SHORTEST_BLOCK = 2**16  # a shorter one would cost more in calls than it saves in memory
 
 
 class Device:
@@ -56,12 +60,12 @@ class Device:
         return out
 
 
-class _Passes:
-    """The shared passes, as array expressions in float64."""
+class _Block:
+    """The shared passes on some of the entries, as array expressions in float64."""
 
-    def __init__(self, xp: Any, vectors: list[Any], n: int) -> None:
-        self.xp = xp
-        wide = (xp.broadcast_to(xp.astype(v, xp.float64, copy=False), (n,)) for v in vectors)
+    def __init__(self, xp: Any, vectors: list[Any], where: slice) -> None:
+        self.xp, self.where = xp, where
+        wide = (xp.astype(v[where], xp.float64, copy=False) for v in vectors)
         self.d, self.y, self.a, self.lower, self.upper = wide
         self.linear = self.d < br.TINY
         self.has_jumps = bool(xp.any(self.linear))
@@ -126,28 +130,76 @@ class _Passes:
             last = max(last, self.extreme(point, counts, 1))
         return first, last
 
-    def face_multiplier(self, target: Target, point: Any) -> float:
-        guess = self.clip(self.xp.astype(point, self.xp.float64))
+    def face_sums(self, point: Any) -> tuple[float, float]:
+        """The total at zero and its slope, if the entries that the point has at a bound stay."""
+        guess = self.clip(self.xp.astype(point[self.where], self.xp.float64))
         free = (guess > self.lower) & (guess < self.upper) & ~self.linear
         total = self.sum(self.a * self.xp.where(free, self.y * self.inverse, guess))
-        slope = self.sum(self.slopes, free)
-        return (total - br.aim(target, 0.0, 0.0, total)) / slope if slope > 0 else math.nan
+        return total, self.sum(self.slopes, free)
 
-    def solution(self, bracket: Bracket, target: Target) -> Any:
-        """The x of a closed bracket. Entries that move inside it share the residual."""
-        xp, a, tied = self.xp, self.a, bracket.left == bracket.right
+    def solution(self, bracket: Bracket, residual: float) -> tuple[Any, float]:
+        """The x of a closed bracket, and the residual that its moving entries could not take."""
+        xp, tied = self.xp, bracket.left == bracket.right
         first = self.clip(self.unclipped(bracket.left, tied))
         last = self.clip(self.unclipped(bracket.right, not tied))
         moves, (left_share, right_share) = first != last, br.shares(bracket)
         mixed = xp.where(self.linear, 0.0, left_share * first + right_share * last)
         x = xp.where(moves, self.clip(mixed), first)
-        total = self.sum(a * x)
-        residual = total - br.aim(target, bracket.left, bracket.right, total)
+        if residual == 0:
+            return x, 0.0
         room = xp.where(moves, x - (last if residual > 0 else first), 0.0)
-        if xp.any(xp.isinf(room)):
-            room = xp.where(xp.isinf(room), 1 / a, 0.0)
-        available = self.sum(a * room)
-        return self.clip(x - room * (residual / available)) if available else x
+        if endless := bool(xp.any(xp.isinf(room))):
+            room = xp.where(xp.isinf(room), 1 / self.a, 0.0)
+        available = self.sum(self.a * room)
+        if endless or abs(available) >= abs(residual):
+            return self.clip(x - room * (residual / available)), 0.0
+        return xp.where(moves, last if residual > 0 else first, x), residual - available
+
+
+class _Passes:
+    """The passes over a whole problem, a block at a time to keep the temporaries small."""
+
+    def __init__(self, xp: Any, vectors: list[Any], n: int) -> None:
+        self.xp, self.n = xp, n
+        self.vectors = [xp.broadcast_to(v, (n,)) for v in vectors]
+        self.length = max(-(-n // _BLOCKS), _SHORTEST_BLOCK)
+
+    def __iter__(self) -> Iterator[_Block]:
+        for start in range(0, max(self.n, 1), self.length):
+            yield _Block(self.xp, self.vectors, slice(start, min(start + self.length, self.n)))
+
+    def survey(self) -> Survey:
+        _, reach, size, first, last, total, slope = zip(*(b.survey() for b in self), strict=True)
+        sums = Target(*_added(reach)), Target(*_added(size))
+        return Survey(True, *sums, max(first), min(last), sum(total), sum(slope))
+
+    def face_multiplier(self, target: Target, point: Any) -> float:
+        total, slope = _added(block.face_sums(point) for block in self)
+        return (total - br.aim(target, 0.0, 0.0, total)) / slope if slope > 0 else math.nan
+
+    def search(self, target: Target, bracket: Bracket, start: float) -> tuple[Bracket, int]:
+        steps, previous = 0, math.nan
+        while br.is_open(bracket):
+            trial = br.next_trial(bracket, target, previous, start, steps)
+            if math.isnan(trial):
+                first, last = zip(*(b.breakpoint_span(*bracket[:2]) for b in self), strict=True)
+                trial = br.between(bracket, previous, min(first), max(last))
+            probe = Probe(*_added(block.evaluate(trial) for block in self))
+            bracket = br.tighten(bracket, trial, probe, target, br.tolerance(self.n))
+            steps, previous = steps + 1, trial
+        return bracket, steps
+
+    def solution(self, bracket: Bracket, target: Target, dtype: Any) -> Any:
+        total = sum(block.sum(block.a * block.solution(bracket, 0.0)[0]) for block in self)
+        residual, pieces = total - br.aim(target, bracket.left, bracket.right, total), []
+        for block in self:
+            x, residual = block.solution(bracket, residual)
+            pieces.append(self.xp.astype(x, dtype, copy=False))
+        return self.xp.concat(pieces)
+
+
+def _added(rows: Iterable[Sequence[float]]) -> list[float]:
+    return [sum(values) for values in zip(*rows, strict=True)]
 
 
 def solve(
@@ -171,21 +223,8 @@ def solve(
         else:
             start = passes.face_multiplier(reachable, home.start_point(start, (n,)))
         start = start if math.isfinite(start) else br.first_trial(survey, reachable)
-        bracket, steps = _search(passes, reachable, bracket, start, br.tolerance(n))
-        x = xp.astype(passes.solution(bracket, reachable), xp.float32 if single else xp.float64)
+        bracket, steps = passes.search(reachable, bracket, start)
+        x = passes.solution(bracket, reachable, xp.float32 if single else xp.float64)
     if not (xp.all(xp.isfinite(x)) and abs(br.multiplier(bracket)) < br.HUGE):
         inputs.refuse_overflow()
     return home.deliver(x, out), br.multiplier(bracket), steps
-
-
-def _search(
-    passes: _Passes, target: Target, bracket: Bracket, start: float, error: float
-) -> tuple[Bracket, int]:
-    steps, previous = 0, math.nan
-    while br.is_open(bracket):
-        trial = br.next_trial(bracket, target, previous, start, steps)
-        if math.isnan(trial):
-            trial = br.between(bracket, previous, *passes.breakpoint_span(*bracket[:2]))
-        bracket = br.tighten(bracket, trial, passes.evaluate(trial), target, error)
-        steps, previous = steps + 1, trial
-    return bracket, steps

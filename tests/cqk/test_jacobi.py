@@ -4,6 +4,7 @@ from cqk_oracle import KINDS, assert_optimal, random_knapsack
 from numpy.testing import assert_allclose
 
 from qkpbound import cqk
+from qkpbound.cqk import _jacobi
 from qkpbound.errors import InfeasibleError, InputError
 
 
@@ -38,6 +39,15 @@ def test_knapsacks_are_solved_on_their_device(library, kind):
         sent = [v if k == 3 else library.send(v) for k, v in enumerate(problem)]
         solution = cqk.solve(*sent, start=library.send(rng.normal(size=20)) if seed % 2 else None)
         assert_optimal(problem, solution._replace(x=library.fetch(solution.x)))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_working_in_blocks_changes_nothing(kind, monkeypatch):
+    monkeypatch.setattr(_jacobi, "_SHORTEST_BLOCK", 7)
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        problem = random_knapsack(rng, 30, kind)
+        assert_optimal(problem, cqk.solve(*problem, "jacobi", start=rng.normal(size=30)))
 
 
 @pytest.mark.parametrize(("given", "kept"), [("float32", "float32"), ("int64", "float64")])
