@@ -107,7 +107,7 @@ def bound(
             if x is not None and ((state == FREE) | (state == x)).all():
                 incumbent.offer(whole, x == 1)
         opening.open_node(node, run)
-        stages = Stages(node, run, run.stop, cutting)
+        stages = Stages(node, run, run.stop, cutting, inherited=parent is not None)
         if not stages.done():
             METHODS[method](stages)
     if run is None:

@@ -21,11 +21,19 @@ _PCA_MOST_ITEMS = 600
 # Below this size a stage ends before a second thread has paid for its start.
 _ALONGSIDE_LEAST_ITEMS = 400
 _ALONGSIDE_ROUNDS = 4000
+# Listing the pairs by item cannot be cut short, so with no time for it the order alone decides.
+_SECONDS_PER_PAIR, _GRACE_SECONDS = 5e-8, 0.1
 
 
 def round_greedily(problem: Problem, x: Floats, run: Run) -> None:
     """Offer the greedy selection in the order of x."""
-    _offer(problem, greedy(problem, x)[0], run)
+    if run.stop.remaining() < _SECONDS_PER_PAIR * len(problem.pair_ids) - _GRACE_SECONDS:
+        order, chosen = np.argsort(-x), np.zeros(problem.n, dtype=bool)
+        _offer(problem, chosen.copy(), run)
+        chosen[order] = np.cumsum(problem.weights[order]) <= problem.capacity
+    else:
+        chosen = greedy(problem, x)[0]
+    _offer(problem, chosen, run)
 
 
 def round_relaxed(problem: Problem, relaxed: Relaxed, run: Run) -> None:
@@ -39,7 +47,7 @@ def round_relaxed(problem: Problem, relaxed: Relaxed, run: Run) -> None:
 
 def tabu(problem: Problem, x: Floats, run: Run, rounds: float, stop: Stop) -> None:
     """Search from the order of x until so many rounds in a row have found nothing better."""
-    if problem.n == 0 or problem.capacity < 0:
+    if problem.n == 0 or problem.capacity < 0 or stop:
         return
     search, idle = TabuSearch(problem, x, run.random.spawn(1)[0]), 0
     offered = run.incumbent.value - problem.offset

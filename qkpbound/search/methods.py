@@ -99,7 +99,12 @@ def cwics(stages: Stages) -> None:
         if not stages.done():
             stages.cwics()
         return
-    _persist(stages, (Stages.tabu, _sdp_start, Stages.cwics))
+    _persist(stages, (_first_tabu, _sdp_start, Stages.cwics))
+
+
+def _first_tabu(stages: Stages) -> None:
+    if stages.bounds or not stages.inherited:
+        stages.tabu(report=bool(stages.bounds))
 
 
 def _sdp_start(stages: Stages) -> None:
@@ -112,7 +117,7 @@ def _alone(stage: Stage) -> Stage:
     def method(stages: Stages) -> None:
         stages.shrinking = False
         stop, stages.stop = stages.stop, stages.stop.within(0.9 * stages.stop.remaining())
-        stages.tabu(report=False)
+        _first_tabu(stages)
         stages.effort = _NAMED_EFFORT * (4 if math.isfinite(stop.remaining()) else 1)
         stage(stages)
         stages.stop, stages.effort = stop, 4.0

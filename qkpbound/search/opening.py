@@ -24,7 +24,7 @@ def open_node(node: Node, run: Run) -> None:
         node.shrink(run.incumbent)
     if node.certificate.upper >= run.incumbent.bar and node.certificate.upper > -math.inf:
         problem = node.problem
-        first = certify.from_splits(problem, np.where(problem.pairs.profits > 0, 0.5, 0.0))
+        first = certify.from_splits(problem, 0.5 * (problem.pairs.profits > 0))
         node.certificate = node.certificate.joined(first)
         run.upper = node.upper
         worth = (first.if_in - first.if_out) / np.maximum(problem.weights, 1e-3)

@@ -57,6 +57,7 @@ class Stages:
     effort: float = 1.0
     shrinking: bool = True
     reporting: bool = True
+    inherited: bool = False  # whether a warm start has set the bar
     bounds: dict[str, float] = field(default_factory=dict)  # each stage's own last best
 
     def done(self) -> bool:

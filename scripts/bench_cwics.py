@@ -1,0 +1,64 @@
+"""The SDP and CWICS on the standard instances with 100 items, and the SDP beside SCS."""
+
+import argparse
+import math
+import warnings
+from statistics import mean
+
+import qkp_bench as bench
+import qkp_peers
+
+import qkpbound as qb
+
+FILES = "soutif/jeu_100_"
+# The SDP's mean gap is 0.40%, so this much above it is 0.41%.
+NEAR = 1e-4
+SCS_TOLERANCES, SCS_SECONDS = (1e-3, 1e-4, 1e-5), 20.0
+
+
+def gaps(method: str, seconds: float) -> bench.Section:
+    """The mean gap of the upper bound to the optimum."""
+
+    def section(data: bench.Data, _: argparse.Namespace) -> None:
+        rows = []
+        for case in data.cases(FILES):
+            result = qb.bound(case.instance, method, seconds)
+            bench.check(case, result)
+            rows.append((result.upper / case.best - 1, result.lower == case.best, result.seconds))
+            print(
+                f"{case.name:24} {bench.percent(rows[-1][0])} {result.seconds:6.2f} s", flush=True
+            )
+        excess, optimal, times = zip(*rows, strict=True)
+        print(
+            f"{method}, {seconds:g} s: mean gap {bench.percent(mean(excess))}, lower bound optimal "
+            f"on {sum(optimal)} of {len(rows)}, mean {mean(times):.2f} s, most {max(times):.2f} s"
+        )
+
+    return section
+
+
+def beside_scs(data: bench.Data, _: argparse.Namespace) -> None:
+    """The time to come within 0.01% of the SDP's value. SCS gets its loosest tolerance that does."""
+    values = {row["file"][:-4]: float(row["sdp"]) for row in data.table("relaxations_n100.csv")}
+    warnings.simplefilter("ignore")
+    ours, theirs = [], []
+    for case in data.cases(FILES):
+        target = values[case.name]
+        history = qb.bound(case.instance, "sdp", 2, threads=1).history
+        near = (step.seconds for step in history if step.upper <= target * (1 + NEAR))
+        ours.append(next(near, math.inf))
+        for tolerance in SCS_TOLERANCES:
+            value, seconds = qkp_peers.scs(case.instance, tolerance, SCS_SECONDS)
+            if abs(value - target) <= NEAR * target:
+                break
+        theirs.append(seconds)
+        print(
+            f"{case.name:24} {ours[-1]:7.3f} s   SCS {seconds:7.3f} s at {tolerance:g}", flush=True
+        )
+    ratio = sum(theirs) / sum(ours)
+    print(f"mean {mean(ours):.3f} s, SCS {mean(theirs):.3f} s: {ratio:.1f} times faster")
+
+
+if __name__ == "__main__":
+    sections = {"sdp": gaps("sdp", 2), "cwics": gaps("cwics", 20), "scs": beside_scs}
+    bench.main(argparse.ArgumentParser(description=__doc__), sections)

@@ -1,0 +1,140 @@
+"""`solve` beside other exact solvers, on larger and other kinds of instance, and warm starts."""
+
+import argparse
+import math
+from collections.abc import Callable
+from statistics import median
+
+import numpy as np
+import qkp_bench as bench
+import qkp_peers
+
+import qkpbound as qb
+
+STANDARD_SECONDS, LARGE_SECONDS = 10.0, 60.0
+# A child's target is its cold bound, loosened by this share so that both runs can reach it.
+LOOSENESS = 1e-4
+
+
+def standard(data: bench.Data, options: argparse.Namespace) -> None:
+    """One thread and solve time only, with a time-out counted as the limit."""
+    limit, times = options.time_limit or STANDARD_SECONDS, {}
+    for case in data.cases("^soutif/"):
+        result = qb.solve(case.instance, limit, threads=1)
+        bench.check(case, result)
+        answers = {"qkpbound": result}
+        for name in filter(None, options.peers.split(",")):
+            answers[name] = qkp_peers.GENERAL[name](case.instance, limit)
+        if options.external:
+            answers["external"] = qkp_peers.external(options.external, case.path, limit)
+        for name, answer in answers.items():
+            proved = answer.upper - answer.lower < 1
+            if proved and round(answer.lower) != result.lower:
+                print(f"{case.name}: {name} says {answer.lower}, and qkpbound {result.lower}")
+            times.setdefault(name, []).append(min(answer.seconds, limit) if proved else limit)
+        print(f"{case.name:24}", *(f"{k} {v[-1]:7.3f} s " for k, v in times.items()), flush=True)
+    ours = bench.geometric_mean(times["qkpbound"])
+    for name, seconds in times.items():
+        typical = bench.geometric_mean(seconds)
+        print(
+            f"{name}: proved {sum(t < limit for t in seconds)} of {len(seconds)}, geometric mean "
+            f"{typical:.4f} s ({typical / ours:.1f} times ours), longest {max(seconds):.2f} s"
+        )
+
+
+def _line(name: str, result: qb.Result) -> str:
+    figures = f"gap {bench.percent(result.gap)} {result.seconds:6.2f} s {result.nodes:>9,} nodes"
+    return f"{name:32} {result.lower:<14.10g} {figures}"
+
+
+def large_set(name: str) -> bench.Section:
+    """How many cases of a set are proved, on all cores."""
+
+    def section(data: bench.Data, options: argparse.Namespace) -> None:
+        limit, proved = options.time_limit or LARGE_SECONDS, []
+        for case in data.cases(f"^{name}/"):
+            result = qb.solve(case.instance, limit)
+            bench.check(case, result)
+            proved.append(result.status == "optimal")
+            print(_line(case.name, result), flush=True)
+        print(f"{name}: proved {sum(proved)} of {len(proved)} within {limit:g} s")
+
+    return section
+
+
+def _negative(n: int, seed: int) -> qb.Instance:
+    plain = qb.generate(n, 0.5, seed)
+    flipped = np.triu(np.random.default_rng(seed).random((n, n)) < 0.3, 1)
+    return qb.Instance(
+        np.where(flipped | flipped.T, -1, 1) * plain.Q, plain.weights, plain.capacity
+    )
+
+
+def _correlated(n: int, seed: int) -> qb.Instance:
+    """Each weight follows the item's total profit, but for a little noise."""
+    plain = qb.generate(n, 0.5, seed)
+    totals = plain.Q.sum(axis=1)
+    weights = np.rint(25 * totals / totals.mean()) + np.random.default_rng(seed).integers(0, 3, n)
+    return qb.Instance(plain.Q, weights, plain.capacity)
+
+
+def _hidden_clique(n: int, seed: int) -> qb.Instance:
+    """A clique of the square root of n, planted in a random graph, and room for just that many."""
+    random, size = np.random.default_rng(seed), math.isqrt(n)
+    edges, members = random.random((n, n)) < 0.5, random.permutation(n)[:size]
+    edges[np.ix_(members, members)] = True
+    return qb.Instance(np.triu(edges, 1), np.ones(n), size)
+
+
+KINDS: dict[str, Callable[[int, int], qb.Instance]] = {
+    "5% density": lambda n, seed: qb.generate(n, 0.05, seed),
+    "30% negative": _negative,
+    "correlated": _correlated,
+    "hidden clique": _hidden_clique,
+}
+
+
+def kinds(_: bench.Data, options: argparse.Namespace) -> None:
+    """Three seeds of each kind and size, on all cores."""
+    for name, make in KINDS.items():
+        for n in (100, 200):
+            limit = options.time_limit or STANDARD_SECONDS
+            results = [qb.solve(make(n, seed), limit) for seed in range(3)]
+            print(
+                f"{name:14} n = {n}: proved {sum(r.status == 'optimal' for r in results)} of 3, "
+                f"median {median(r.seconds for r in results):.2f} s, "
+                f"worst gap {bench.percent(max(r.gap for r in results))}",
+                flush=True,
+            )
+
+
+def warm(data: bench.Data, _: argparse.Namespace) -> None:
+    """The time for both children of the root to reach the same bound, cold over warm."""
+    for method in ("auto", "cwics", "sdp", "lowrank", "rows", "linearisation"):
+        ratios = []
+        for case in data.cases("^soutif/jeu_[12]00_(25|50)_[1379]"):
+            root = qb.bound(case.instance, method, 1, threads=1)
+            for value in () if root.branch is None else (0, 1):
+                node = {"fixed": {root.branch: value}, "time_limit": 1, "threads": 1}
+                reached = qb.bound(case.instance, method, cutoff=root.lower, **node).upper
+                cutoff = max(reached * (1 + LOOSENESS), root.lower)
+                cold, child = (
+                    qb.bound(case.instance, method, cutoff=cutoff, warm_start=parent, **node)
+                    for parent in (None, root)
+                )
+                ratios.append(cold.seconds / child.seconds)
+        typical = bench.geometric_mean(ratios or [math.nan])
+        print(f"{method:14} {typical:5.1f} times faster, over {len(ratios)} children", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--time-limit", type=float, help="in place of each section's own")
+    parser.add_argument("--peers", default="highs,scip", help="of highs and scip; may be empty")
+    parser.add_argument(
+        "--external",
+        metavar="COMMAND",
+        help="a solver with {} for the file; its last line is the optimum and, if it likes, seconds",
+    )
+    sets = {name: large_set(name) for name in ("group2", "large", "team")}
+    bench.main(parser, {"standard": standard, **sets, "kinds": kinds, "warm": warm})
