@@ -1,5 +1,6 @@
 import json
 import os
+import socket
 import subprocess
 import sys
 import time
@@ -74,6 +75,18 @@ def test_a_cluster_gives_the_local_results_when_a_worker_is_killed_in_both(tmp_p
     assert fuse.read_text() == ""
     assert len(results(local)) == 8
     assert results(remote) == results(local)
+
+
+@pytest.mark.parametrize("scheme", ["tcp", "pigeon"])
+def test_a_scheduler_that_is_not_there_gets_one_line(scheme, tmp_path, capsys, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("qkpbound.study.workers._CONNECT_SECONDS", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"{scheme}://127.0.0.1:{deaf.getsockname()[1]}"
+        options = ["-o", tmp_path / "out.jsonl", "--scheduler", address]
+        assert command_line("batch", "solve", *write_instances(tmp_path, [5]), *options) == 2
+    assert "cannot reach a Dask scheduler" in capsys.readouterr().err.splitlines()[-1]
 
 
 def test_a_batch_that_is_killed_mid_write_resumes(tmp_path):
