@@ -14,6 +14,8 @@ import qkpbound as qb
 STANDARD_SECONDS, LARGE_SECONDS = 10.0, 60.0
 # A child's target is its cold bound, loosened by this share so that both runs can reach it.
 LOOSENESS = 1e-4
+# The sparser files, as the root leaves nothing to branch on in most of the others.
+WARM_FILES = "^soutif/jeu_.00_(25|50)_[17]"
 
 
 def standard(data: bench.Data, options: argparse.Namespace) -> None:
@@ -111,8 +113,8 @@ def kinds(_: bench.Data, options: argparse.Namespace) -> None:
 def warm(data: bench.Data, _: argparse.Namespace) -> None:
     """The time for both children of the root to reach the same bound, cold over warm."""
     for method in ("auto", "cwics", "sdp", "lowrank", "rows", "linearisation"):
-        ratios = []
-        for case in data.cases("^soutif/jeu_[12]00_(25|50)_[1379]"):
+        ratios, worked = [], []
+        for case in data.cases(WARM_FILES):
             root = qb.bound(case.instance, method, 1, threads=1)
             for value in () if root.branch is None else (0, 1):
                 node = {"fixed": {root.branch: value}, "time_limit": 1, "threads": 1}
@@ -123,8 +125,13 @@ def warm(data: bench.Data, _: argparse.Namespace) -> None:
                     for parent in (None, root)
                 )
                 ratios.append(cold.seconds / child.seconds)
-        typical = bench.geometric_mean(ratios or [math.nan])
-        print(f"{method:14} {typical:5.1f} times faster, over {len(ratios)} children", flush=True)
+                worked += ratios[-1:] if child.history[0].stage != "start" else []
+        every, rest = (bench.geometric_mean(part or [math.nan]) for part in (ratios, worked))
+        print(
+            f"{method:14} {every:5.1f} times faster over {len(ratios)} children, and {rest:5.1f} "
+            f"over the {len(worked)} that the parent's own bound did not settle",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

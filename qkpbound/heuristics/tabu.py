@@ -14,10 +14,13 @@ from qkpbound.heuristics.local import flip, greedy
 from qkpbound.problem import Adjacency, Problem
 
 WINDOWS = (32, 64, 128, 256)
-_MOVES_PER_ITEM = 12
+_MOVES_PER_ITEM = 8
 _TENURES = (3, 6, 12, 24)
 # Rounds without a new best before the walk returns to it.
 _PATIENCE = 30
+# Where the number of items binds rather than their weight, profit per weight misleads. So some
+# rounds pad all the weights alike, by a power of ten of their mean.
+_PADDED_SHARE, _PADDING_EXPONENTS = 0.5, (-1.0, 1.5)
 # A move's score and its item share one integer, because integer maxima vectorise.
 _ITEM_BITS = 10
 _SCORE_RANGE = 2.0**50
@@ -51,13 +54,16 @@ class TabuSearch:
         problem, random = self._problem, self._random
         if self._idle % _PATIENCE == _PATIENCE - 1:
             self._chosen, self._gains = self.best.copy(), self._best_gains.copy()
-        items = self._marginal_items(min(problem.n, WINDOWS[random.integers(len(WINDOWS))]))
+        sizes = self._sizes
+        if random.random() < _PADDED_SHARE:
+            sizes = sizes + sizes.mean() * 10 ** random.uniform(*_PADDING_EXPONENTS)
+        items = self._marginal_items(WINDOWS[random.integers(len(WINDOWS))], sizes)
         size, chosen = len(items), self._chosen[items]
         window = Window(
             _dense_block(problem.adjacency, items, self._places),
             self._gains[items],
             problem.weights[items],
-            _SCORE_RANGE / (self._reach * self._sizes[items]),
+            _SCORE_RANGE / (self._reach * sizes[items]),
             1.0 - 2.0 * chosen,
             np.zeros(size),
         )
@@ -78,17 +84,17 @@ class TabuSearch:
     def _value(self) -> float:
         return float((self._problem.linear + self._gains) @ self._chosen) / 2
 
-    def _marginal_items(self, count: int) -> Ints:
+    def _marginal_items(self, count: int, sizes: Floats) -> Ints:
         """The items that are cheapest to flip at the going price of capacity, with some luck."""
         n, chosen = self._problem.n, self._chosen
-        if count == n:
+        if count >= n:
             return np.arange(n)
-        ratios = self._gains / self._sizes
+        ratios = self._gains / sizes
         left_out = n - int(np.count_nonzero(chosen))
         place = min(left_out, n - 1)
         price = max(float(np.partition(ratios, place)[place]), 0.0)
-        costs = (self._gains - price * self._sizes) * (2.0 * chosen - 1.0)
-        costs /= self._sizes ** self._random.random()
+        costs = (self._gains - price * sizes) * (2.0 * chosen - 1.0)
+        costs /= sizes ** self._random.random()
         costs *= 1.0 + self._random.random(n, dtype=np.float32)
         return np.argpartition(costs, count)[:count]
 

@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from qkpbound._types import Floats
+from qkpbound.cuts.family import Family
 from qkpbound.cuts.pool import Pool
 from qkpbound.cuts.protocol import Cut, Point, Separator
 from qkpbound.problem import Problem
@@ -65,7 +66,7 @@ def row_knapsacks(problem: Problem, memory: Memory, stop: Stop) -> Steps:
     solver = start_board(problem, memory)
     try:
         for step in count():
-            yield solver.advance(min(10 + 5 * step, 40), stop)
+            yield solver.advance(min(10 + 10 * step, 60), stop)
     finally:
         memory.keep("rows", problem, solver.snapshot())
 
@@ -131,7 +132,14 @@ def sdp(
 def separate(
     problem: Problem, relaxed: Relaxed, separators: Sequence[Separator], stop: Stop
 ) -> list[Cut]:
-    """One round of every separator at a lifted point."""
+    """One round at a lifted point. A MILP that has a heuristic runs only if no heuristic found any."""
     assert relaxed.X is not None
     point = Point(relaxed.x, relaxed.X, problem.weights, problem.capacity)
-    return [cut for family in separators if not stop for cut in family.separate(point, stop)]
+    cuts: list[Cut] = []
+    for family in separators:
+        search = family.quickly if isinstance(family, Family) else family.separate
+        cuts += [] if stop else search(point, stop)
+    for family in separators:
+        if isinstance(family, Family) and (family.settings.mode == "exact" or not cuts):
+            cuts += family.thoroughly(point, stop)
+    return cuts

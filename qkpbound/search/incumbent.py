@@ -34,7 +34,7 @@ class Incumbent:
         self._instance, self._whole, self._gap = instance, whole, gap
         self._sign = 1.0 if instance.sense == "max" else -1.0
         self._lock = threading.Lock()
-        self.rows = rows
+        self.n, self.rows = whole.n, rows
         self.x: Ints | None = None
         self.value = -math.inf
         self.cutoff = -math.inf if cutoff is None else self._sign * (cutoff - instance.constant)

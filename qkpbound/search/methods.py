@@ -11,7 +11,7 @@ from qkpbound.search.stages import WORTH_SHRINKING, Stages
 Stage = Callable[[Stages], None]
 
 # A method that is asked for by name has no stronger one to hand over to.
-_NAMED_EFFORT = 30.0
+_NAMED_EFFORT, _CWICS_EFFORT = 30.0, 2.0
 # With time left, a cascade starts over with this much more effort, up to a limit.
 _EFFORT_GROWTH, _MOST_EFFORT = 4.0, 256.0
 # Below this size the ADMM is quick from a cold start.
@@ -19,6 +19,8 @@ _LOWRANK_LEAST_ITEMS = 350
 _LOWRANK_MOST_ITEMS = 5000
 # A core of this size keeps a CQP solve well under a second.
 _CWICS_CORE_ITEMS = 80
+# Importing cvxpy and the first solves take about this long, which a tiny instance should not.
+_CWICS_SECONDS, _TINY_ITEMS = 2.0, 50
 # On a board this small, a cold start is quicker than the linearisation's splits.
 _LINEARISATION_LEAST_ITEMS = 300
 
@@ -52,8 +54,8 @@ def _sdp(stages: Stages) -> None:
 
 
 def _cwics_on_core(stages: Stages) -> None:
-    # Importing cvxpy and one solve take about this many seconds.
-    if stages.node.problem.n <= _CWICS_CORE_ITEMS and stages.stop.remaining() > 2:
+    sized = stages.node.problem.n <= _CWICS_CORE_ITEMS and stages.run.incumbent.n > _TINY_ITEMS
+    if sized and stages.stop.remaining() > _CWICS_SECONDS:
         stages.cwics()
 
 
@@ -85,30 +87,30 @@ def _persist(stages: Stages, order: Sequence[Stage]) -> None:
 
 def auto(stages: Stages) -> None:
     """Every method, cheapest first."""
+    if stages.inherited:  # the parent has set the bar, and a cutoff may be only a step away
+        cascade(stages, (*LINEAR, _probing))
     _persist(stages, (*STRONG, _cwics_on_core))
 
 
 def cwics(stages: Stages) -> None:
-    """Algorithm 4, from the ADMM's perturbation and cuts unless a start of the paper is named."""
-    if stages.cutting.paper or stages.cutting.start != "sdp":
-        stages.shrinking, stages.effort = False, math.inf if stages.cutting.paper else 4.0
-        if stages.cutting.start == "sdp":
-            stages.effort, effort = 1.0, stages.effort
-            stages.sdp()
-            stages.effort = effort
-        if not stages.done():
-            stages.cwics()
+    """Algorithm 4. The tuned form starts from the ADMM with quick cuts, and fixes what it can."""
+    cutting = stages.cutting
+    if not cutting.paper and cutting.start == "sdp":
+        stages.effort = _CWICS_EFFORT
+        _persist(stages, (_first_tabu, _sdp, Stages.cwics))
         return
-    _persist(stages, (_first_tabu, _sdp_start, Stages.cwics))
+    stages.shrinking = False
+    if cutting.start == "sdp":
+        stages.sdp()
+    # The paper's runs end by their count of iterations alone.
+    stages.effort = math.inf if cutting.paper else _NAMED_EFFORT
+    if not stages.done():
+        stages.cwics()
 
 
 def _first_tabu(stages: Stages) -> None:
     if stages.bounds or not stages.inherited:
         stages.tabu(report=bool(stages.bounds))
-
-
-def _sdp_start(stages: Stages) -> None:
-    stages.sdp(cuts=True)
 
 
 def _alone(stage: Stage) -> Stage:

@@ -31,7 +31,7 @@ _STALLS = {
     "rows": Stall(2, 0.06),
     "lowrank": Stall(1, 0.15),
     "sdp": Stall(6, 0.05),
-    "cwics": Stall(6, 0.03),
+    "cwics": Stall(3, 0.05),
 }
 # A stage hands over once this share of the items can be fixed.
 WORTH_SHRINKING = 0.25
@@ -40,6 +40,8 @@ _TABU_ROUNDS_PER_ITEM, _MOST_TABU_ROUNDS = 0.1, 150
 _SEPARATION_MOST_ITEMS = 400
 # Beyond this size, the gap must have fallen to this share before single items are tried again.
 _ALWAYS_SHARPEN_ITEMS, _SHARPEN_AT = 300, 0.7
+# A semidefinite bound can fix items even with so many times the gap of the best bound.
+_SHARPEN_WITHIN = 6
 
 
 @dataclass
@@ -131,13 +133,15 @@ class Stages:
                 self._report(name)
                 if self.done() or self._can_shrink():
                     break
-                if len(bests) > window + 1:
+                if len(bests) > window + 1 and self.effort < math.inf:
                     gain = bests[-window - 1] - bests[-1]
                     if not gain > share / self.effort * self._gap(bests[-1]):
                         break
 
     def _round(self, name: str, relaxed: Relaxed, step: int) -> None:
         """Round the relaxed point: every CQP's, and at steps 1, 2, 4 and so on of the rest."""
+        if self.node.certificate.upper < self.run.incumbent.bar:
+            return
         if self.reporting and (name == "cwics" or step.bit_count() == 1):
             lower.round_relaxed(self.node.problem, relaxed, self.run)
 
@@ -148,7 +152,7 @@ class Stages:
             return False
         if self.stop.remaining() < 3 * steps.semidefinite_seconds(n):
             return False
-        near = gap <= 2 * self._gap(self.node.certificate.upper)
+        near = gap <= _SHARPEN_WITHIN * self._gap(self.node.certificate.upper)
         return near and gap <= (_SHARPEN_AT if n > _ALWAYS_SHARPEN_ITEMS else 1) * last_gap
 
     def _gap(self, upper: float) -> float:
