@@ -1,7 +1,9 @@
 """How every kernel is compiled and cached."""
 
 import logging
+import os
 import sys
+import tempfile
 import time
 import zlib
 from collections.abc import Callable
@@ -38,11 +40,29 @@ def compiled(function: F, **options: Any) -> F:
     # A callee with no setting of its own would inherit fastmath from its first caller.
     options = {"nogil": True, "error_model": "numpy", "fastmath": False, **options}
     options["no_cfunc_wrapper"] = True
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        _watch.cached = False
-        return cast(F, numba.njit(**options)(function))
+    usual = numba.config.CACHE_DIR
+    for folder in (lambda: usual, _private_folder):
+        try:
+            numba.config.CACHE_DIR = folder()
+            return cast(F, numba.njit(cache=True, **options)(function))
+        except (RuntimeError, OSError):  # numba found no folder to write to
+            continue
+        finally:
+            numba.config.CACHE_DIR = usual
+    _watch.cached = False
+    return cast(F, numba.njit(**options)(function))
+
+
+def _private_folder() -> str:
+    """A temporary folder that only this user can write to, since the cache holds code."""
+    if not hasattr(os, "getuid"):
+        raise OSError("ownership cannot be checked here")
+    folder = Path(tempfile.gettempdir(), f"qkpbound-{os.getuid()}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    found = folder.lstat()
+    if found.st_uid != os.getuid() or found.st_mode & 0o077 or folder.is_symlink():
+        raise OSError(f"{folder} is not private")
+    return str(folder)
 
 
 @cache

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from qkpbound._jit import kernel
-from qkpbound._types import Floats, Ints, Matrix
+from qkpbound._types import Bools, Floats, Ints, Matrix
 
 FREE = -1
 
@@ -39,7 +39,7 @@ def listed_pairs(Q: Matrix, factor: float) -> Pairs:
     frozen.flags.writeable = False  # an unpickled array is writable, and would compile again
     pairs = Pairs(np.empty(most, np.int32), np.empty(most, np.int32), np.empty(most))
     count = _copy_pairs(frozen, factor, pairs)
-    return Pairs(*(column[:count] for column in pairs))
+    return Pairs(pairs.first[:count], pairs.second[:count], pairs.profits[:count])
 
 
 @kernel
@@ -82,7 +82,7 @@ def fill_adjacency(pairs: Pairs, cursor: Ints, lists: Adjacency) -> None:
 
 
 @kernel
-def absorb_pairs(pairs: Pairs, state: Ints, gains: Floats, inside: Floats, kept: Ints) -> None:
+def absorb_pairs(pairs: Pairs, state: Ints, gains: Floats, inside: Floats, kept: Bools) -> None:
     """Move each pair with a chosen end into the other end's gain, or `inside` if both are."""
     for k in range(len(pairs.profits)):
         i, j, profit = pairs.first[k], pairs.second[k], pairs.profits[k]

@@ -108,10 +108,10 @@ class Problem:
         inside = np.zeros(self.n)
         absorb_pairs(self.pairs, state.astype(np.int8), gains, inside, kept)
         position = (np.cumsum(free) - 1).astype(np.int32)
-        first, second, profits = (column[kept] for column in self.pairs)
+        first, second, profits = self.pairs
         return Problem(
             gains[free],
-            Pairs(position[first], position[second], profits),
+            Pairs(position[first[kept]], position[second[kept]], profits[kept]),
             self.weights[free],
             self.capacity - float(self.weights[chosen].sum()),
             self.offset + float((self.linear + inside)[chosen].sum()),

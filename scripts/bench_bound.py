@@ -1,10 +1,15 @@
 """`bound` on the public sets, beside general solvers, and on very large generated instances."""
 
 import argparse
+import os
 import resource
+import subprocess
+import sys
+import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 from statistics import mean, median
 
 import qkp_bench as bench
@@ -38,10 +43,11 @@ def public_set(name: str) -> bench.Section:
                 flush=True,
             )
         figures = {"mean": mean(gaps), "median": median(gaps), "worst": max(gaps)}
+        summary = ", ".join(f"{label} {bench.percent(gap)}" for label, gap in figures.items())
         print(
-            f"{name}, {limit:g} s: {', '.join(f'{k} {bench.percent(v)}' for k, v in figures.items())}"
-            f"; closed {gaps.count(0)}; best known reached on {shortfalls.count(0)} of {len(gaps)}, "
-            f"missed by at most {bench.percent(max(shortfalls))}; longest {max(times):.2f} s"
+            f"{name}, {limit:g} s: {summary}; closed {gaps.count(0)}; best known reached on "
+            f"{shortfalls.count(0)} of {len(gaps)}, missed by at most "
+            f"{bench.percent(max(shortfalls))}; longest {max(times):.2f} s"
         )
 
     return section
@@ -74,8 +80,20 @@ def largest(_: bench.Data, __: argparse.Namespace) -> None:
         print("{}, n = {:,}, density {:g}, {:g} s:".format(*row), figures, flush=True)
 
 
+def startup(_: bench.Data, __: argparse.Namespace) -> None:
+    """The command's wall time with an empty cache, and then on a tiny instance."""
+    instances = Path(__file__).parent.parent / "instances"
+    runs = [("first run", "random_100_25_1.txt"), *[("tiny", "random_10_50_1.txt")] * 3]
+    with tempfile.TemporaryDirectory() as cache:
+        for label, name in runs:
+            command = [sys.executable, "-m", "qkpbound", "bound", str(instances / name)]
+            began, environment = time.perf_counter(), {**os.environ, "NUMBA_CACHE_DIR": cache}
+            subprocess.run(command, env=environment, check=True, capture_output=True)
+            print(f"{label}: {time.perf_counter() - began:.1f} s", flush=True)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--time-limit", type=float, help="in place of each set's own")
     sets = {name: public_set(name) for name in SECONDS}
-    bench.main(parser, {**sets, "peers": peers, "largest": largest})
+    bench.main(parser, {**sets, "peers": peers, "largest": largest, "startup": startup})

@@ -38,7 +38,7 @@ def gaps(method: str, seconds: float) -> bench.Section:
 
 
 def beside_scs(data: bench.Data, _: argparse.Namespace) -> None:
-    """The time to come within 0.01% of the SDP's value. SCS gets its loosest tolerance that does."""
+    """The time to come within 0.01% of the SDP's value, at SCS's loosest tolerance for that."""
     values = {row["file"][:-4]: float(row["sdp"]) for row in data.table("relaxations_n100.csv")}
     warnings.simplefilter("ignore")
     ours, theirs = [], []

@@ -141,7 +141,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "--external",
         metavar="COMMAND",
-        help="a solver with {} for the file; its last line is the optimum and, if it likes, seconds",
+        help="with {} for the file; its last line is the optimum, then perhaps its seconds",
     )
     sets = {name: large_set(name) for name in ("group2", "large", "team")}
     bench.main(parser, {"standard": standard, **sets, "kinds": kinds, "warm": warm})

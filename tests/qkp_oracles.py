@@ -117,7 +117,7 @@ def lifted_rows(x, X, Q, w, c):
 
     across = cp.outer(x, np.ones(len(w)))
     return [
-        *(cp.diag(X) == x, X >= 0, X <= across, x <= 1, w @ x <= c),
+        *(cp.diag(X) == x, X >= 0, across >= X, x <= 1, w @ x <= c),
         *(X @ w <= c * x, w @ x - X @ w <= c * (1 - x)),
         cp.multiply(Q < 0, across + across.T - 1 - X) <= 0,
     ]

@@ -40,7 +40,7 @@ class Hessian:
         self._secants.append((step, change))
         if forgets:
             self.terms = []
-        for step, change in self._secants if forgets else [self._secants[-1]]:  # noqa: B020
+        for step, change in self._secants if forgets else [self._secants[-1]]:
             image = self.times(step)
             self.terms += [
                 (1 / float(np.vdot(step, change)), change),

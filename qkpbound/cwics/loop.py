@@ -72,6 +72,7 @@ def cwics(
         yield relaxed
         # The paper's first round follows its first step; from a good Z, cuts are what is left.
         if (iteration - (remembered is None)) % settings.cut_interval == 0:
+            assert relaxed.X is not None
             pool.retire(relaxed.x, relaxed.X)
             pool.add(separate(problem, relaxed, settings.separators, stop))
             memory.keep("cuts", problem, (pool.cuts, np.zeros(len(pool))))

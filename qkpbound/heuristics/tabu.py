@@ -137,7 +137,7 @@ def _walk(window: Window, room: float, kicked: Ints, tenures: Ints, best: Bools)
             hits += (value + change > record) & (signs[j] * weights[j] <= room)
             # With room to spare, an item that loses money may go too.
             sensible = (signs[j] < 0.0) if room < 0.0 else (signs[j] > 0.0) | (change > 0.0)
-            candidate = np.int64(change * reciprocals[j]) << _ITEM_BITS | j
+            candidate = int(change * reciprocals[j]) << _ITEM_BITS | j
             key = max(key, candidate if sensible & (banned_until[j] <= move) else -(1 << 62))
         if hits and move >= len(kicked):
             last = 0

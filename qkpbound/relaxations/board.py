@@ -116,7 +116,7 @@ def _swap_with_last(board: Board, place: int, last: int) -> None:
 
 
 @kernel
-def fix(board: Board, place: int, taken: bool) -> None:
+def fix(board: Board, place: int, taken: bool | np.bool_) -> None:
     """Fix the item at a place. The last free item moves into that place."""
     last = int(board.totals[FREE_COUNT]) - 1
     _swap_with_last(board, place, last)
@@ -131,7 +131,7 @@ def fix(board: Board, place: int, taken: bool) -> None:
 
 
 @kernel
-def mark(board: Board, marks: Marks, level: int) -> None:
+def mark(board: Board, marks: Marks, level: int | np.int64) -> None:
     """Save the state, but for the splits: those settle again within a few sweeps."""
     for k in range(WORK):
         marks.totals[level, k] = board.totals[k]
@@ -142,7 +142,7 @@ def mark(board: Board, marks: Marks, level: int) -> None:
 
 
 @kernel
-def rewind(board: Board, marks: Marks, level: int) -> None:
+def rewind(board: Board, marks: Marks, level: int | np.int64) -> None:
     """Free every item that was fixed since `mark`. Sums are restored, so no error builds up."""
     count = int(marks.totals[level, FREE_COUNT])
     for last in range(int(board.totals[FREE_COUNT]), count):

@@ -1,16 +1,20 @@
 """Clarabel for cvxpy, made to ask between its iterations whether it should stop."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import clarabel
 import scipy.sparse as sp
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL, dims_to_solver_cones
+from cvxpy.settings import USER_LIMIT
 
 from qkpbound.stop import Stop
 
 
 class StoppableClarabel(CLARABEL):
     """cvxpy's own interface has a time limit, but no way to pass on Ctrl-C."""
+
+    # An iterate that was cut short still has duals worth certifying.
+    STATUS_MAP: ClassVar = {**CLARABEL.STATUS_MAP, "CallbackTerminated": USER_LIMIT}
 
     def __init__(self, stop: Stop) -> None:
         super().__init__()

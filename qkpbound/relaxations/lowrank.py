@@ -32,7 +32,7 @@ class LowRank:
     ) -> None:
         self.problem = problem
         self._shares = problem.weights / max(problem.capacity, 1.0)
-        self.dual = np.zeros((0, 0))
+        self.dual: Floats = np.zeros((0, 0))
         if start is None:
             x = np.clip(x, 0.1 * min(x.mean() + 1e-3, 1.0), 0.9)
             sideways = np.random.default_rng(0).standard_normal((problem.n, RANK - 1))

@@ -10,6 +10,8 @@ from qkpbound._types import Floats, Ints, Matrix
 from qkpbound.cuts.protocol import Cut
 from qkpbound.problem import Problem, power_of_two
 
+Terms = Sequence[tuple[Ints, Floats | float]]
+
 
 class Inequalities(NamedTuple):
     """matrix @ v <= rhs."""
@@ -87,8 +89,8 @@ class Polytope:
         """The capacity row times each x_i, and times each 1 - x_i."""
         n = self.problem.n
         items, others = np.arange(n)[:, None], np.tile(np.arange(n), (n, 1))
-        times_x = [(self.columns, weights), (items, -capacity)]
-        times_rest = [(others, weights), (self.columns, -weights), (items, capacity)]
+        times_x: Terms = [(self.columns, weights), (items, -capacity)]
+        times_rest: Terms = [(others, weights), (self.columns, -weights), (items, capacity)]
         return [self._block(times_x, np.zeros(n)), self._block(times_rest, np.full(n, capacity))]
 
     def _mccormick(self, first: Ints, second: Ints) -> list[Inequalities]:
@@ -99,7 +101,7 @@ class Polytope:
         i, j = (end[negative][:, None] for end in self.problem.pairs[:2])
         return [*blocks, self._block([(i, 1), (j, 1), (self.columns[i, j], -1)], np.ones(len(i)))]
 
-    def _block(self, terms: Sequence[tuple[Ints, Floats | float]], rhs: Floats) -> Inequalities:
+    def _block(self, terms: Terms, rhs: Floats) -> Inequalities:
         """Rows from (columns, coefficients) terms, with one line of columns for each row."""
         columns = np.hstack([where for where, _ in terms])
         values = np.hstack([np.broadcast_to(value, where.shape) for where, value in terms])

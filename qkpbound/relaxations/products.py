@@ -25,6 +25,8 @@ def lifted_columns(n: int) -> Ints:
 def violated_products(problem: Problem, x: Floats, X: Floats, *, all_pairs: bool) -> Ints:
     """The keys of the most violated. Relaxation (45) has only the pairs with a negative profit."""
     n, weights = problem.n, problem.weights
+    first: Ints
+    second: Ints
     if all_pairs:
         first, second = np.nonzero(np.triu(x[:, None] + (x - 1 - _VIOLATED) > X, 1))
     else:

@@ -30,6 +30,8 @@ _BALANCE = 1.0
 _REBALANCE_EVERY = 10
 # Tracked eigenvectors lose their orthogonality in float32 if they go on for much longer.
 _EXACT_EVERY = 50
+# Up to this size an exact step and its certificate take well under a second.
+_PROMPT_ITEMS = 1200
 # `solve` has converged when this many iterations gain less than this share of the bound.
 _SOLVE_BATCH, _SOLVE_TOLERANCE, _SOLVE_BATCHES = 100, 2e-6, 40
 
@@ -52,7 +54,7 @@ class Sdp:
         n = problem.n
         self.problem, self.all_pairs = problem, all_pairs
         self.iterations = 0
-        self.semidefinite = np.zeros((n + 1, n + 1))
+        self.semidefinite: Floats = np.zeros((n + 1, n + 1))
         self._profits = (problem.quadratic() / problem.scale).astype(np.float32)
         self._border = min(max(1.0, _BORDER * math.sqrt(n)), _WIDEST_BORDER)
         unit = max(float(problem.weights.mean()), 1.0) if n else 1.0
@@ -63,7 +65,8 @@ class Sdp:
         self._rows = np.zeros((n, n), dtype=np.float32)
         self._cuts: list[Cut] = []
         self._cut_rows = self._laid_out([])
-        self._keys, multipliers = np.zeros(0, dtype=np.int64), np.zeros(0)
+        self._keys: Ints = np.zeros(0, dtype=np.int64)
+        multipliers: Floats = np.zeros(0)
         self._step = _FIRST_STEP * max(n, 1) / (float(np.linalg.norm(self._profits)) or 1.0)
         if start is None:
             level = min(1.0, problem.capacity / max(problem.weights.sum(), 1.0))
@@ -113,10 +116,12 @@ class Sdp:
     def advance(self, count: int, stop: Stop) -> Relaxed | None:
         """Run so many iterations, or fewer but at least one if stopped, and certify the last.
 
-        None means that the iteration has broken down.
+        None means that the iteration broke down, or was too large to finish after Ctrl-C.
         """
         for left in range(count - 1, -1, -1):
             last = left == 0 or bool(stop)
+            if stop.reason() == "interrupted" and self.problem.n > _PROMPT_ITEMS:
+                return None
             try:
                 self._iterate(exact=last or left % _EXACT_EVERY == 0)
             except np.linalg.LinAlgError:

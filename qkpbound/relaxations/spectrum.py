@@ -60,7 +60,7 @@ class PositivePart:
         """The basis with its residuals, orthonormal, and the matrix seen from that space."""
         order, size = basis.shape
         image = product(matrix, basis)
-        extra = image - product(basis, product(basis, image, transpose_left=True))
+        extra: Floats = image - product(basis, product(basis, image, transpose_left=True))
         extra /= np.sqrt(np.einsum("ij,ij->j", extra, extra)) + np.float32(1e-20)
         noise = self._random.random((size, order), dtype=np.float32).T - np.float32(0.5)
         extra += noise * np.float32(_NOISE / order**0.5)

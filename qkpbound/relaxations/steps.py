@@ -99,7 +99,7 @@ def sdp(
     `given` cuts are always in force, and are not remembered.
     """
     reserve = 2 * semidefinite_seconds(problem.n)
-    if stop.remaining() + 0.5 < 2 * reserve:
+    if stop.remaining() + 0.5 < 1.3 * reserve:
         return
     solver = Sdp(problem, memory.sdp(problem), all_pairs=True)
     cuts, multipliers = memory.cuts(problem) if separators else ([], np.zeros(0))
@@ -132,7 +132,7 @@ def sdp(
 def separate(
     problem: Problem, relaxed: Relaxed, separators: Sequence[Separator], stop: Stop
 ) -> list[Cut]:
-    """One round at a lifted point. A MILP that has a heuristic runs only if no heuristic found any."""
+    """One round of cuts. Outside exact mode, MILPs run only if nothing else found a cut."""
     assert relaxed.X is not None
     point = Point(relaxed.x, relaxed.X, problem.weights, problem.capacity)
     cuts: list[Cut] = []

@@ -6,6 +6,7 @@ profits, in the manner of Chambolle and Pock. All of it is in float32, and none 
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -75,12 +76,12 @@ def _move_splits(
             spread += abs(profit)
         quick[LIVE, i] = _ONE
         quick[SHARE, i], quick[LOAD, i], quick[SPREAD, i] = share, load, spread
-        constant -= 0.5 * lost
+        constant -= 0.5 * float(lost)
     return constant
 
 
 @vector_kernel
-def _moments(quick: Floats, count: int, price: float, fee: float) -> tuple[float, ...]:
+def _moments(quick: Floats, count: int, price: float, fee: float) -> tuple[Any, ...]:
     """For x = clip(TRIAL - RATE (price SIZE + fee)): w'x, sum x, and their three slopes."""
     load = number = load_slope = cross_slope = number_slope = _ZERO
     unit_price, unit_fee = np.float32(price), np.float32(fee)

@@ -82,7 +82,7 @@ def fixings(fixed: Any, n: int) -> Ints:
 
 
 def linear_rows(rows: Any, n: int) -> list[tuple[Floats, float]]:
-    """Pairs (a, b) for a'x <= b, with a dense and scaled near 1, and b loosened by the tolerance."""
+    """Pairs (a, b) for a'x <= b, with a dense and near 1, and b loosened by the tolerance."""
     result = []
     try:
         pairs = [(left, float(right)) for left, right in ([] if rows is None else rows)]

@@ -6,6 +6,7 @@ is split in two.
 """
 
 import math
+from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import NamedTuple
 
@@ -111,7 +112,7 @@ class Search:
             methods.cascade(stages, methods.SEMIDEFINITE)
         return self._outcome(node, self._halves(node), floor, nodes)
 
-    def _halves(self, node: Node) -> list[tuple[Ints, float]]:
+    def _halves(self, node: Node) -> Sequence[tuple[Ints, float]]:
         upper, *limits = node.certificate
         state = np.full(node.problem.n, FREE, dtype=np.int8)
         if upper < self._run.incumbent.bar or node.problem.n == 0:
@@ -122,7 +123,7 @@ class Search:
         return halves
 
     def _outcome(
-        self, node: Node, pieces: list[tuple[Ints, float]], floor: float, nodes: int
+        self, node: Node, pieces: Sequence[tuple[Ints, float]], floor: float, nodes: int
     ) -> Outcome:
         """Express pieces of a node's core over the root's, leaving out those that are closed."""
         bar, problem = self._run.incumbent.bar, node.problem

@@ -56,8 +56,8 @@ class Node:
             self.certificate = Certificate(upper, if_out, if_in)
             return
         state = self.forced(bar)
-        lost = np.minimum(if_out, if_in)
-        lost = float(lost.max(initial=-math.inf, where=lost < bar))
+        worse = np.minimum(if_out, if_in)
+        lost = float(worse.max(initial=-math.inf, where=worse < bar))
         problem, free = self.problem.restricted(state), state == FREE
         if problem.capacity < 0:
             upper = -math.inf
@@ -65,8 +65,9 @@ class Node:
             incumbent.offer(problem, free[:0])
             upper = -math.inf
         self.floor = max(self.floor, round_down(problem, lost))
-        self.problem, self.x = problem, self.x[free]
-        self.certificate = Certificate(upper, if_out[free], if_in[free])
+        # One statement with no calls, so that a second Ctrl-C cannot leave them mismatched.
+        left = problem, self.x[free], Certificate(upper, if_out[free], if_in[free])
+        self.problem, self.x, self.certificate = left
 
     def branching_scores(self) -> Floats:
         """High for items that are undecided and have much profit at stake."""

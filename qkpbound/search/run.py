@@ -66,6 +66,7 @@ class Run:
         self.random = np.random.default_rng(seed)
         self.history: list[Step] = []
         self.upper = math.inf
+        self.short_of_time = False
         self.max_iterations = max_iterations
         self._callback, self._clock = callback, stop
         self.stop = stop.or_when(self._reason)
@@ -84,7 +85,7 @@ class Run:
 
     def status(self) -> str:
         """Why the run has ended."""
-        return self.stop.reason() or "converged"
+        return self.stop.reason() or ("time_limit" if self.short_of_time else "converged")
 
     def elapsed(self) -> float:
         """Seconds since the call began."""

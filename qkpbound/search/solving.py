@@ -1,6 +1,7 @@
 """`solve`: heuristic, fixing, then search."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -87,7 +88,9 @@ def solve(
     if run is None:
         raise KeyboardInterrupt
     status = run.stop.reason() or "iteration_limit"
-    return opening.result(root, run, region, status, nodes=counter[0])
+    result = opening.result(root, run, region, status, nodes=counter[0])
+    # With a tolerance, fixing has also cut away selections that are only slightly better.
+    return replace(result, fixed={}) if gap else result
 
 
 def _search(root: Node, run: Run, node_limit: int, counter: list[int]) -> None:

@@ -137,6 +137,10 @@ class Stages:
                     gain = bests[-window - 1] - bests[-1]
                     if not gain > share / self.effort * self._gap(bests[-1]):
                         break
+        # A stage gives up a little early when it sees that its next step would not end in time.
+        self.run.short_of_time |= self.stop.remaining() <= 3 * steps.semidefinite_seconds(
+            node.problem.n if name in ("sdp", "lowrank") else 0
+        )
 
     def _round(self, name: str, relaxed: Relaxed, step: int) -> None:
         """Round the relaxed point: every CQP's, and at steps 1, 2, 4 and so on of the rest."""
@@ -146,7 +150,7 @@ class Stages:
             lower.round_relaxed(self.node.problem, relaxed, self.run)
 
     def _worth_sharpening(self, relaxed: Relaxed, last_gap: float) -> bool:
-        """Limits on single items cost several certificates, and fix little while the gap is wide."""
+        """Limits on single items cost several certificates, and fix little at a wide gap."""
         n, gap = self.node.problem.n, self._gap(relaxed.upper)
         if relaxed.semidefinite is None or n > steps.SDP_MOST_ITEMS or self.done():
             return False

@@ -14,7 +14,6 @@ from qkpbound.relaxations.board import (
     FREE_COUNT,
     IF_IN,
     IF_OUT,
-    OFFSET,
     SPREAD,
     WEIGHT,
     WORK,
@@ -117,7 +116,7 @@ def probe(board: Board, marks: Marks, item: int, taken: bool, bar: float, patien
     """
     for place in range(int(board.totals[FREE_COUNT])):
         if board.items[place] == item:
-            top = np.int64(0)
+            top = np.int64(0)  # a literal would compile its callees once more
             mark(board, marks, top)
             fix(board, place, taken)
             upper = settle(board, bar, patience)

@@ -39,7 +39,7 @@ _WIDE_RANGE = 30
 def check_plottable(path: str | os.PathLike[str]) -> None:
     """Raise now the InputError that drawing to `path` would raise after a long run."""
     if find_spec("matplotlib") is None:
-        raise InputError("plots need matplotlib: pip install 'qkpbound[plot]'")
+        raise InputError("plots need matplotlib: pip install '.[plot]' in qkpbound's folder")
     if Path(path).suffix.lower() not in SUFFIXES:
         raise InputError(f"cannot draw {path}: end its name in {', '.join(SUFFIXES)}")
     check_writable(path)

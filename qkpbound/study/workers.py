@@ -118,7 +118,8 @@ def on_cluster(
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'qkpbound[cluster]'") from None
+        advice = "pip install '.[cluster]' in qkpbound's folder"
+        raise InputError(f"--scheduler needs Dask: {advice}") from None
     # Dask logs a traceback for each failure that is reported here in one line.
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:

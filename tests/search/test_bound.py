@@ -216,3 +216,13 @@ def test_a_bad_argument_is_named(options, message):
 def test_the_standard_instance_is_enclosed(data):
     result = qb.bound(qb.read(data / "soutif/jeu_100_25_1.txt"), "sdp", max_iterations=12)
     assert result.lower <= 18558 <= result.upper <= 18558 * 1.0045
+
+
+@pytest.mark.parametrize("method", ["auto", "cwics", "lowrank"])
+@pytest.mark.parametrize("name", ["100_25_7", "100_75_9", "200_50_9"])
+def test_fixing_keeps_the_optimum_of_standard_instances(data, no_heuristics, method, name):
+    instance = qb.read(data / f"soutif/jeu_{name}.txt")
+    best = qb.solve(instance)
+    result = qb.bound(instance, method, cutoff=best.lower - 1, max_iterations=30)
+    assert result.upper >= best.lower and result.fixed
+    assert all(best.x[item] == value for item, value in result.fixed.items())

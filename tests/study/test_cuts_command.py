@@ -87,5 +87,5 @@ def test_pictures_take_odd_names_and_bounds_that_are_missing(runs, tmp_path):
 
 def test_without_matplotlib_a_plot_is_refused_before_the_run(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(InputError, match=r"qkpbound\[plot\]"):
+    with pytest.raises(InputError, match=r"\.\[plot\]"):
         plots.check_plottable(tmp_path / "a.png")
