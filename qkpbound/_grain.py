@@ -11,6 +11,8 @@ from qkpbound._units import EXACT_LIMIT
 EPSILON = float(np.finfo(float).eps)
 # Decimal profits are looked for down to this many digits of the largest.
 _DECIMAL_DIGITS = 9
+# Thirds and the like are looked for as fractions of a small profit: this has all divisors to 16.
+_DENOMINATORS, _SAMPLE = 720_720, 1000
 
 
 @vector_kernel
@@ -36,7 +38,7 @@ def _common_divisor(values: Floats, unit: float, tolerance: float, divisor: int)
 
 
 def grain_and_noise(linear: Floats, profits: Floats) -> tuple[float, float]:
-    """Whole profits add up exactly. Decimal ones have a grain too, but noise around it."""
+    """Whole profits add up exactly. Decimals and fractions have a grain too, but noise around it."""
 
     def grain_in(unit: float, tolerance: float) -> float:
         divisor = _common_divisor(linear, unit, tolerance, 0)
@@ -47,5 +49,10 @@ def grain_and_noise(linear: Floats, profits: Floats) -> tuple[float, float]:
         return grain, 0.0
     noise = (2 * len(linear) + 64) * EPSILON * size
     largest = max(max(part.max(initial=1e-200), -part.min(initial=0)) for part in (linear, profits))
-    grain = grain_in(10.0 ** (math.floor(math.log10(largest)) + 1 - _DECIMAL_DIGITS), 8 * EPSILON)
-    return grain if grain > 100 * noise else 0.0, noise
+    sample = np.abs(np.concatenate([linear[:_SAMPLE], profits[:_SAMPLE]]))
+    decimal = 10.0 ** (math.floor(math.log10(largest)) + 1 - _DECIMAL_DIGITS)
+    fractional = float(sample.min(initial=largest, where=sample > 0)) / _DENOMINATORS
+    for unit in (decimal, max(fractional, decimal / _DENOMINATORS)):
+        if (grain := grain_in(unit, 8 * EPSILON)) > 100 * noise:
+            return grain, noise
+    return 0.0, noise

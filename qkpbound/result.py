@@ -8,6 +8,8 @@ import numpy as np
 
 from qkpbound._types import Floats, Ints
 
+_ROUNDING = 1e-9
+
 
 def relative_gap(lower: float, upper: float) -> float:
     """(upper - lower) / |lower|: zero when the bounds meet, infinite when that has no value."""
@@ -77,7 +79,8 @@ class Result:
     @property
     def gap(self) -> float:
         """(upper - lower) / |lower|, and 0 once the bounds agree but for rounding error."""
-        return 0.0 if self.status == "optimal" else relative_gap(self.lower, self.upper)
+        gap = relative_gap(self.lower, self.upper)
+        return 0.0 if self.status == "optimal" and not _ROUNDING < gap < math.inf else gap
 
     @property
     def items(self) -> list[int]:

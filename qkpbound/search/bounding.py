@@ -17,6 +17,7 @@ from qkpbound.search.heritage import Heritage, Region
 from qkpbound.search.incumbent import Incumbent
 from qkpbound.search.methods import METHODS, check_size
 from qkpbound.search.node import Node
+from qkpbound.search.presolve import tamed
 from qkpbound.search.run import Callback, Run
 from qkpbound.search.stages import Stages
 from qkpbound.stop import Stop
@@ -96,8 +97,11 @@ def bound(
 
     run = None
     with clock.catching_interrupts():
-        cutting.whole = whole = Problem.of(instance)
-        region, problem = Region.of(whole, state, extra_rows), whole.restricted(state)
+        whole = Problem.of(instance)
+        region = Region.of(whole, state, extra_rows)
+        # The user's rows could force a penalty to be paid.
+        cutting.whole = whole = whole if extra_rows else tamed(whole, state)
+        problem = whole.restricted(state)
         node = Node(problem, Memory()) if parent is None else parent.passed_to(region, problem)
         incumbent = Incumbent(instance, whole, extra_rows, cutoff)
         run = Run(incumbent, clock, max_iterations=max_iterations, **options)

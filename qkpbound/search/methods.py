@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from qkpbound.cwics import loop
 from qkpbound.errors import SizeError
@@ -11,7 +12,7 @@ from qkpbound.search.stages import WORTH_SHRINKING, Stages
 Stage = Callable[[Stages], None]
 
 # A method that is asked for by name has no stronger one to hand over to.
-_NAMED_EFFORT, _CWICS_EFFORT = 30.0, 2.0
+_NAMED_EFFORT, _SOLE_EFFORT, _CWICS_EFFORT = 30.0, 8.0, 2.0
 # With time left, a cascade starts over with this much more effort, up to a limit.
 _EFFORT_GROWTH, _MOST_EFFORT = 4.0, 256.0
 # Below this size the ADMM is quick from a cold start.
@@ -28,7 +29,9 @@ _LINEARISATION_LEAST_ITEMS = 300
 def _linearisation(stages: Stages) -> None:
     problem = stages.node.problem
     sparse = len(problem.pair_ids) < 0.1 * problem.n**2
-    if (sparse and problem.n > _LINEARISATION_LEAST_ITEMS) or not steps.fits_board(problem):
+    if not steps.fits_board(problem):  # little else can follow, so it must go further
+        replace(stages, effort=_SOLE_EFFORT * stages.effort).linearisation()
+    elif sparse and problem.n > _LINEARISATION_LEAST_ITEMS:
         stages.linearisation()
 
 

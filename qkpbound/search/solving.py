@@ -18,6 +18,7 @@ from qkpbound.search.dive import Dive
 from qkpbound.search.heritage import Heritage, Region
 from qkpbound.search.incumbent import Incumbent
 from qkpbound.search.node import Node
+from qkpbound.search.presolve import tamed
 from qkpbound.search.run import Callback, Run
 from qkpbound.search.stages import Stages
 from qkpbound.stop import Stop
@@ -80,6 +81,7 @@ def solve(
     with clock.catching_interrupts():
         whole = Problem.of(instance)
         region = Region.of(whole, np.full(n, FREE, dtype=np.int8), [])
+        whole = tamed(whole, region.state)
         root = Node(whole, memory or Memory())
         run = Run(Incumbent(instance, whole, gap=gap), clock, **options)
         run.incumbent.offer(whole, chosen)

@@ -2,7 +2,7 @@ import signal
 
 import numpy as np
 import pytest
-from qkp_oracles import awkward, check, linearised
+from qkp_oracles import awkward, check, linearised, optimum
 
 import qkpbound as qb
 from qkpbound.search import branching, dive, methods, solving, stages
@@ -80,6 +80,26 @@ def test_the_gap_tolerance_ends_the_search_early(sense, no_heuristics):
     exact, rough = qb.solve(instance), qb.solve(instance, gap=0.05)
     assert rough.status == "converged" and 0 < rough.gap <= 0.05 and rough.nodes < exact.nodes
     assert rough.lower <= exact.lower <= rough.upper
+
+
+@pytest.mark.parametrize("penalty", [1e3, 1e12, 1e30])
+def test_huge_penalties_for_conflicts_hide_nothing(penalty, no_heuristics):
+    for seed in range(10):
+        random = np.random.default_rng(seed)
+        Q = np.triu(np.where(random.random((12, 12)) < 0.2, -penalty, random.random((12, 12))))
+        Q[0, 0], weights = penalty, np.r_[99, random.integers(1, 9, 11)]
+        instance = qb.Instance(Q, weights, 30)
+        result = qb.solve(instance)
+        assert result.status == "optimal" and result.lower == pytest.approx(optimum(instance))
+        assert result.upper == pytest.approx(result.lower)
+        fixed = {1: 1, 2: 1, 3: 1}
+        check(instance, qb.bound(instance, fixed=fixed, warm_start=result), fixed)
+
+
+@pytest.mark.parametrize("unit", [0.1, 1 / 3, np.pi])
+def test_ties_between_real_profits_do_not_stall_the_search(unit):
+    result = qb.solve(qb.Instance(np.full((60, 60), unit), np.full(60, 2), 41), node_limit=100)
+    assert result.status == "optimal" and result.lower == pytest.approx(400 * unit)
 
 
 def test_a_starting_solution_is_kept_or_refused():
