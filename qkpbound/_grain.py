@@ -38,7 +38,7 @@ def _common_divisor(values: Floats, unit: float, tolerance: float, divisor: int)
 
 
 def grain_and_noise(linear: Floats, profits: Floats) -> tuple[float, float]:
-    """Whole profits add up exactly. Decimals and fractions have a grain too, but noise around it."""
+    """Whole profits add up exactly. Decimals and fractions have noise around their grain."""
 
     def grain_in(unit: float, tolerance: float) -> float:
         divisor = _common_divisor(linear, unit, tolerance, 0)

@@ -1,6 +1,7 @@
 """What `bound` and `solve` return."""
 
 import math
+import pickle
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,6 +10,8 @@ import numpy as np
 from qkpbound._types import Floats, Ints
 
 _ROUNDING = 1e-9
+# Raise this whenever a class behind `Result._memory` changes. Older pickles then load without it.
+_MEMORY_VERSION = 1
 
 
 def relative_gap(lower: float, upper: float) -> float:
@@ -86,3 +89,12 @@ class Result:
     def items(self) -> list[int]:
         """The chosen items, counted from 0."""
         return [] if self.x is None else np.flatnonzero(self.x).tolist()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Internal state goes in a versioned envelope, which a later release need not open."""
+        return {**vars(self), "_memory": (_MEMORY_VERSION, pickle.dumps(self._memory))}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        version, memory = state["_memory"]
+        opened = pickle.loads(memory) if version == _MEMORY_VERSION else None
+        vars(self).update(state, _memory=opened)

@@ -25,6 +25,7 @@ _TAKES = {
 _log = logging.getLogger("qkpbound")
 
 
+@inputs.reading_options(without=["pairs"])
 def command(
     task: Annotated[str, typer.Argument(metavar="bound|solve|cuts", help="What to run.")],
     files: Annotated[
@@ -50,12 +51,8 @@ def command(
     base: Annotated[str | None, typer.Option(help="As for cuts.")] = None,
     mode: Annotated[str | None, typer.Option(help="As for cuts.")] = None,
     max_rounds: Annotated[int | None, typer.Option(help="As for cuts.")] = None,
-    capacity: inputs.Capacity = None,
-    format: inputs.Format = None,
-    repeated_pairs: inputs.RepeatedPairs = None,
-    flag_as_leq: inputs.FlagAsLeq = False,
-    encoding: inputs.Encoding = None,
-    decimal: inputs.Decimal = None,
+    *,
+    reading: dict[str, Any],
 ) -> None:
     """Run bound, solve or cuts over many files. Run it again to resume."""
     options = _given(
@@ -71,14 +68,6 @@ def command(
         raise InputError(f"--{foreign[0].replace('_', '-')} is not an option of {task}")
     if time_limit is not None:
         options["time_limit"] = None if time_limit == math.inf else time_limit
-    reading = _given(
-        capacity=capacity,
-        format=format,
-        repeated_pairs=repeated_pairs,
-        flag_as_leq=flag_as_leq or None,
-        encoding=encoding,
-        decimal=decimal,
-    )
     with _Bar() as bar:
         tally = run_batch(
             task,

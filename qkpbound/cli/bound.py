@@ -14,6 +14,7 @@ def _cwics(help: str) -> Any:
     return typer.Option(help=help, rich_help_panel="CWICS", metavar="NAME")
 
 
+@inputs.reading_options()
 def command(
     file: inputs.File,
     method: Annotated[
@@ -33,13 +34,8 @@ def command(
     json: running.Json = False,
     output: running.Output = None,
     plot: running.Plot = None,
-    capacity: inputs.Capacity = None,
-    format: inputs.Format = None,
-    pairs: inputs.Pairs = None,
-    repeated_pairs: inputs.RepeatedPairs = None,
-    flag_as_leq: inputs.FlagAsLeq = False,
-    encoding: inputs.Encoding = None,
-    decimal: inputs.Decimal = None,
+    *,
+    reading: dict[str, Any],
 ) -> None:
     """Find a good selection and a certified bound on the best. Ctrl-C prints the best so far."""
 
@@ -60,7 +56,6 @@ def command(
             threads=threads,
         )
 
-    reading = running.reading_options(locals())
     running.run_file(
         runner, file, reading, time_limit=time_limit, as_json=json, output=output, plot=plot
     )

@@ -3,7 +3,7 @@
 import logging
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -13,6 +13,7 @@ from qkpbound.formats.atomic import check_writable, write_atomically
 from qkpbound.formats.writing import output_format, rendered
 
 
+@inputs.reading_options()
 def command(
     file: inputs.File,
     target: Annotated[
@@ -26,13 +27,8 @@ def command(
         str | None,
         typer.Option(help="soutif, edges, lp or json. By default from the file name, or soutif."),
     ] = None,
-    capacity: inputs.Capacity = None,
-    format: inputs.Format = None,
-    pairs: inputs.Pairs = None,
-    repeated_pairs: inputs.RepeatedPairs = None,
-    flag_as_leq: inputs.FlagAsLeq = False,
-    encoding: inputs.Encoding = None,
-    decimal: inputs.Decimal = None,
+    *,
+    reading: dict[str, Any],
 ) -> None:
     """Write an instance in another format, and say what that format cannot hold."""
     if target and output:
@@ -42,19 +38,10 @@ def command(
     to = output_format(output, to)
     if output is not None:
         check_writable(output)
-        for original in (file, pairs):
+        for original in (file, reading.get("pairs")):
             if original and original.is_file() and output.exists() and output.samefile(original):
                 raise InputError(f"{output} is also the input; write to another file")
-    instances, summary = inputs.read_instances(
-        file,
-        capacity=capacity,
-        format=format,
-        pairs=pairs,
-        repeated_pairs=repeated_pairs,
-        flag_as_leq=flag_as_leq,
-        encoding=encoding,
-        decimal=decimal,
-    )
+    instances, summary = inputs.read_instances(file, reading)
     text = rendered(instances, to)
     if output is None:
         sys.stdout.writelines(text)

@@ -30,6 +30,7 @@ def _output(*names: str, help: str) -> Any:
     return typer.Option(*names, help=help, rich_help_panel="Output")
 
 
+@inputs.reading_options()
 def command(
     files: Annotated[
         list[Path] | None,
@@ -61,13 +62,8 @@ def command(
         Path | None,
         _output("--plot", help="Draw gap by family and against time: .png, .pdf, .svg."),
     ] = None,
-    capacity: inputs.Capacity = None,
-    format: inputs.Format = None,
-    pairs: inputs.Pairs = None,
-    repeated_pairs: inputs.RepeatedPairs = None,
-    flag_as_leq: inputs.FlagAsLeq = False,
-    encoding: inputs.Encoding = None,
-    decimal: inputs.Decimal = None,
+    *,
+    reading: dict[str, Any],
 ) -> None:
     """Compare cut families: how much of a relaxation's gap each closes, and at what cost."""
     printers = [tables.as_json] * json + [tables.as_csv] * csv + [tables.as_latex] * latex
@@ -77,17 +73,9 @@ def command(
         raise InputError("--check prints only its verdicts, and takes no output option")
     if not (files or check):
         raise InputError("name at least one instance file")
-    _check_outputs(output or [], plot, [*(files or []), *([pairs] if pairs else [])])
-    instances = _read(
-        files or [],
-        capacity=capacity,
-        format=format,
-        pairs=pairs,
-        repeated_pairs=repeated_pairs,
-        flag_as_leq=flag_as_leq,
-        encoding=encoding,
-        decimal=decimal,
-    )
+    sources = [*(files or []), *([reading["pairs"]] if "pairs" in reading else [])]
+    _check_outputs(output or [], plot, sources)
+    instances = _read(files or [], reading)
     if check:
         return _check(families, instances or None, mode)
     runs = _compare(
@@ -119,9 +107,9 @@ def _check_outputs(outputs: Sequence[Path], plot: Path | None, sources: Sequence
         plots.check_plottable(plot)
 
 
-def _read(files: Sequence[Path], **options: Any) -> list[Instance]:
+def _read(files: Sequence[Path], options: dict[str, Any]) -> list[Instance]:
     """Every file, so that a bad one is refused before any long run."""
-    readings = [inputs.read_instances(file, **options) for file in files]
+    readings = [inputs.read_instances(file, options) for file in files]
     for summary in dict.fromkeys(reading.summary for reading in readings):
         _log.info("read as %s", summary)
     return [instance for reading in readings for instance in reading.instances]

@@ -1,5 +1,7 @@
 """The options of every command that reads an instance."""
 
+from collections.abc import Callable, Collection
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,44 +18,67 @@ def _option(name: str, metavar: str | None, help: str) -> Any:
 
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="An instance file.", readable=False)]
-Capacity = Annotated[
-    float | None, _option("--capacity", "C", "Use this capacity in place of the file's.")
-]
-Format = Annotated[
-    str | None,
-    _option(
-        "--format",
-        "NAME",
-        "soutif, edges, qplib, lp, mps, qmkpy, npz, json or csv. By default, found from content.",
-    ),
-]
-Pairs = Annotated[
-    Path | None,
-    _option("--pairs", "CSV", "For a CSV of items: a list of pairs, or a square matrix."),
-]
-RepeatedPairs = Annotated[
-    str | None,
-    _option(
-        "--repeated-pairs",
-        "once|sum",
-        "What a pair listed twice, or in both orders, is worth. An error by default.",
-    ),
-]
-FlagAsLeq = Annotated[
-    bool, _option("--flag-as-leq", None, "Read a Soutif file's constraint flag 1 as <=.")
-]
-Encoding = Annotated[
-    str | None, _option("--encoding", "NAME", "The file's legacy code page, such as cp1251.")
-]
-Decimal = Annotated[
-    str | None,
-    _option("--decimal", "point|comma", "The decimal mark, where 1,234 could be read both ways."),
-]
+# The keyword arguments of `read_all`.
+_READING = {
+    "capacity": Annotated[
+        float | None, _option("--capacity", "C", "Use this capacity in place of the file's.")
+    ],
+    "format": Annotated[
+        str | None,
+        _option(
+            "--format",
+            "NAME",
+            "soutif, edges, qplib, lp, mps, qmkpy, npz, json or csv. By default, from the content.",
+        ),
+    ],
+    "pairs": Annotated[
+        Path | None,
+        _option("--pairs", "CSV", "For a CSV of items: a list of pairs, or a square matrix."),
+    ],
+    "repeated_pairs": Annotated[
+        str | None,
+        _option(
+            "--repeated-pairs",
+            "once|sum",
+            "What a pair listed twice, or in both orders, is worth. An error by default.",
+        ),
+    ],
+    "flag_as_leq": Annotated[
+        bool, _option("--flag-as-leq", None, "Read a Soutif file's constraint flag 1 as <=.")
+    ],
+    "encoding": Annotated[
+        str | None, _option("--encoding", "NAME", "The file's legacy code page, such as cp1251.")
+    ],
+    "decimal": Annotated[
+        str | None,
+        _option("--decimal", "point|comma", "The decimal mark, where 1,234 could be either."),
+    ],
+}
+Command = Callable[..., None]
 
 
-def read_instances(path: Path, **options: Any) -> Reading:
-    """Return (instances, summary line). `options` are the keyword arguments of `read_all`:
+def reading_options(*, without: Collection[str] = ()) -> Callable[[Command], Command]:
+    """Give a command the options above. It gets those that were set as its argument `reading`."""
+    defaults = {name: getattr(Options, name) for name in _READING if name not in without}
 
-    capacity, format, pairs, repeated_pairs, flag_as_leq, encoding and decimal.
-    """
-    return load(path, Options(**options))
+    def decorate(command: Command) -> Command:
+        def with_reading(**arguments: Any) -> None:
+            given = {name: arguments.pop(name) for name in defaults}
+            command(reading={k: v for k, v in given.items() if v is not defaults[k]}, **arguments)
+
+        own = [each for each in signature(command).parameters.values() if each.name != "reading"]
+        parameters = own + [
+            Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=_READING[name])
+            for name, default in defaults.items()
+        ]
+        with_reading.__doc__ = command.__doc__
+        with_reading.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+        with_reading.__annotations__ = {each.name: each.annotation for each in parameters}
+        return with_reading
+
+    return decorate
+
+
+def read_instances(path: Path, reading: dict[str, Any]) -> Reading:
+    """The file's instances, and a line that gives its format and how it counts a pair."""
+    return load(path, Options(**reading))

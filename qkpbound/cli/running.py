@@ -7,7 +7,6 @@ import textwrap
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,7 +16,6 @@ from rich.console import Console
 from qkpbound.cli import inputs
 from qkpbound.errors import InputError
 from qkpbound.formats.atomic import check_writable, write_atomically
-from qkpbound.formats.source import Options
 from qkpbound.instance import Instance
 from qkpbound.result import Result, Step
 from qkpbound.study import plots
@@ -49,11 +47,6 @@ _WIDTH = 100
 _log = logging.getLogger("qkpbound")
 
 
-def reading_options(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Those of a command's arguments that are for the reader."""
-    return {option.name: arguments[option.name] for option in fields(Options)}
-
-
 def run_file(
     runner: Runner,
     file: Path,
@@ -66,8 +59,8 @@ def run_file(
 ) -> None:
     """Run on each capacity of a file, and print or write the results."""
     began = time.perf_counter()
-    _check_outputs(output, plot, [file, reading["pairs"]])
-    instances, summary = inputs.read_instances(file, **reading)
+    _check_outputs(output, plot, [file, reading.get("pairs")])
+    instances, summary = inputs.read_instances(file, reading)
     late = max(time.perf_counter() - began - _FREE_READING_SECONDS, 0.0)
     results: list[Result] = []
     for instance in instances:

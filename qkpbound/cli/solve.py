@@ -13,6 +13,7 @@ from qkpbound.result import Result
 from qkpbound.search import solve
 
 
+@inputs.reading_options()
 def command(
     file: inputs.File,
     time_limit: running.TimeLimit = None,
@@ -27,13 +28,8 @@ def command(
     json: running.Json = False,
     output: running.Output = None,
     plot: running.Plot = None,
-    capacity: inputs.Capacity = None,
-    format: inputs.Format = None,
-    pairs: inputs.Pairs = None,
-    repeated_pairs: inputs.RepeatedPairs = None,
-    flag_as_leq: inputs.FlagAsLeq = False,
-    encoding: inputs.Encoding = None,
-    decimal: inputs.Decimal = None,
+    *,
+    reading: dict[str, Any],
 ) -> None:
     """Find an optimal selection and prove it. Ctrl-C prints the best bounds so far."""
 
@@ -50,7 +46,6 @@ def command(
             threads=threads,
         )
 
-    reading = running.reading_options(locals())
     running.run_file(
         runner, file, reading, time_limit=time_limit, as_json=json, output=output, plot=plot
     )

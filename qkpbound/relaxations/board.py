@@ -18,7 +18,7 @@ LANES = 16
 # Rows of `Board.exact`. Those before PROFIT follow their item through swaps.
 LINEAR, WEIGHT, IF_OUT, IF_IN, PROFIT, ROW_COPY = range(6)
 # Rows of `Board.quick`. Those before LEAD follow their item through swaps.
-X, ROW, SIZE, LEAD, LIVE, SHARE, LOAD, SPREAD, TRIAL, RATE = range(10)
+X, ROW, SIZE, PACE, SLOPE, LEAD, LIVE, SHARE, LOAD, SPREAD, TRIAL, RATE = range(12)
 # Entries of `Board.totals`.
 FREE_COUNT, CAPACITY, OFFSET, PRICE, FEE, MOST_ITEMS, NOISE, WORK = range(8)
 
@@ -58,14 +58,13 @@ def new_board(problem: Problem) -> Board:
     pairs = problem.pair_matrix()
     pairs /= problem.scale
     ceilings = np.zeros((n, width), dtype=np.float32)
-    rounded = ceilings[:, :n]
-    rounded[:] = pairs
-    np.nextafter(rounded, np.float32(np.inf), out=rounded, where=rounded < pairs)
+    _round_up(pairs, ceilings)
     unit = weight_unit(problem)
     exact, quick = np.zeros((ROW_COPY + 1, width)), np.zeros((RATE + 1, width), dtype=np.float32)
     exact[LINEAR, :n] = problem.linear / problem.scale
     exact[WEIGHT, :n] = quick[SIZE, :n] = problem.weights / unit
     quick[X, :n] = min(1.0, problem.capacity / max(problem.weights.sum(), 1.0))
+    quick[PACE] = 1.0
     totals = np.zeros(WORK + 1)
     totals[[FREE_COUNT, CAPACITY]] = n, problem.capacity / unit
     totals[[OFFSET, NOISE]] = problem.offset / problem.scale, problem.noise / problem.scale
@@ -90,6 +89,14 @@ def state_of(board: Board, free_count: int | None = None) -> Ints:
     state = np.full(len(board.items), FREE, dtype=np.int8)
     state[board.items[count:]] = board.values[count:]
     return state
+
+
+@kernel
+def _round_up(exact: Floats, out: Floats) -> None:
+    for i in range(len(exact)):
+        for j in range(len(exact)):
+            near = np.float32(exact[i, j])
+            out[i, j] = near if near >= exact[i, j] else np.nextafter(near, np.float32(np.inf))
 
 
 @kernel

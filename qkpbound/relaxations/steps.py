@@ -63,10 +63,10 @@ def row_knapsacks(problem: Problem, memory: Memory, stop: Stop) -> Steps:
     """Primal-dual sweeps on a board, or block descent where the problem must stay sparse."""
     if not fits_board(problem):
         yield from linearisation(problem, memory, stop, by_rows=True)
-    solver = start_board(problem, memory)
+    solver, growth = start_board(problem, memory), 5 if "rows" in memory else 10
     try:
         for step in count():
-            yield solver.advance(min(10 + 10 * step, 60), stop)
+            yield solver.advance(min(10 + growth * step, 60), stop)
     finally:
         memory.keep("rows", problem, solver.snapshot())
 

@@ -23,11 +23,13 @@ from qkpbound.relaxations.board import (
     LOAD,
     MOST_ITEMS,
     OFFSET,
+    PACE,
     PRICE,
     RATE,
     ROW,
     SHARE,
     SIZE,
+    SLOPE,
     SPREAD,
     TRIAL,
     WORK,
@@ -40,6 +42,8 @@ from qkpbound.relaxations.certify.nodes import most_items
 X_STEP = 3.0
 SPLIT_STEP = 1.3 / X_STEP
 ROW_STEP = 2.5
+# Each row's step grows while its gradient keeps its sign, and shrinks when that changes.
+_QUICKEN, _SLACKEN, _LEAST_PACE, _MOST_PACE = 1.1, 0.5, 0.1, 5.0
 # Items at 0 still tune their own row, as if they were at this level, for better reduced costs.
 LEAST_LEVEL = 0.05
 # How much of a clipped move still steers the splits; it evens out the reduced costs.
@@ -174,7 +178,11 @@ def sweep(board: Board, damping: float) -> float:
     for j in range(count):
         room, level = capacity - quick[SIZE, j], max(quick[X, j], LEAST_LEVEL)
         quick[SHARE, j] += board.exact[LINEAR, j] + quick[ROW, j] * room
-        quick[ROW, j] = max(quick[ROW, j] - row_step * (room - quick[LOAD, j] / level), 0.0)
+        slope = room - quick[LOAD, j] / level
+        change = _QUICKEN if slope * quick[SLOPE, j] > 0.0 else _SLACKEN
+        pace = quick[PACE, j] * (change if quick[ROW, j] > 0.0 else 1.0)
+        quick[PACE, j], quick[SLOPE, j] = min(max(pace, _LEAST_PACE), _MOST_PACE), slope
+        quick[ROW, j] = max(quick[ROW, j] - row_step * quick[PACE, j] * slope, 0.0)
         quick[RATE, j] = X_STEP / (quick[SPREAD, j] + least_spread)
         quick[TRIAL, j] = quick[X, j] + quick[RATE, j] * quick[SHARE, j]
         load_slope += quick[RATE, j] * quick[SIZE, j] ** 2

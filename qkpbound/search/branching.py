@@ -28,7 +28,7 @@ DIVE_WORK, _DIVE_SWEEPS = 6e8, 1000
 # Beyond these the search turns depth first, and new parts start from the root's multipliers.
 _MOST_PARTS, _MOST_BYTES = 5000, 1e9
 _BYTES_PER_ENTRY = 40
-_SDP_EFFORT = 0.2
+_SDP_EFFORT = 0.07
 
 
 class Part(NamedTuple):

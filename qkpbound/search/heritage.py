@@ -62,13 +62,13 @@ class Heritage:
         return cls(region, node.memory, Certificate(upper, *np.minimum(limits, upper)))
 
     @classmethod
-    def behind(cls, parent: Any, n: int) -> "Heritage":
-        """The heritage of the result that a user gave as a warm start."""
-        if not isinstance(parent, Result) or not isinstance(parent._memory, cls):
+    def behind(cls, parent: Any, n: int) -> "Heritage | None":
+        """The heritage of a user's warm start, or None if it was pickled in an older form."""
+        if not isinstance(parent, Result):
             raise InputError(f"warm_start must be a result of bound or solve, not {parent!r}")
-        if len(parent._memory.region.state) != n:
-            found = len(parent._memory.region.state)
-            raise InputError(f"warm_start is for {found} items, but this instance has {n}")
+        by_item = parent.x if parent._memory is None else parent._memory.region.state
+        if by_item is not None and len(by_item) != n:
+            raise InputError(f"warm_start is for {len(by_item)} items, but this instance has {n}")
         return parent._memory
 
     def passed_to(self, region: Region, problem: Problem) -> Node:

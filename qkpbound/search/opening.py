@@ -22,7 +22,9 @@ def open_node(node: Node, run: Run) -> None:
         node.certificate = Certificate.flat(-math.inf, node.problem.n)
     else:
         node.shrink(run.incumbent)
-    if node.certificate.upper >= run.incumbent.bar and node.certificate.upper > -math.inf:
+    upper = node.certificate.upper
+    has_both = upper < math.inf and run.incumbent.x is not None  # from a warm start
+    if not has_both and upper >= run.incumbent.bar and upper > -math.inf:
         problem = node.problem
         first = certify.from_splits(problem, 0.5 * (problem.pairs.profits > 0))
         node.certificate = node.certificate.joined(first)

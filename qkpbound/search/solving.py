@@ -73,7 +73,7 @@ def solve(
     node_limit = min(arguments.whole(node_limit, "node_limit", 1) or _NO_LIMIT, _NO_LIMIT)
     gap = min(arguments.number(gap, "gap", 0) or 0.0, 1e100)
     options = arguments.run_options(callback, seed, threads)
-    memory = Heritage.behind(start, n).memory.copy("splits") if isinstance(start, Result) else None
+    parent = Heritage.behind(start, n) if isinstance(start, Result) else None
     given = start.x if isinstance(start, Result) else start
     chosen = np.zeros(n, dtype=bool) if given is None else arguments.selection(given, instance)
 
@@ -82,7 +82,7 @@ def solve(
         whole = Problem.of(instance)
         region = Region.of(whole, np.full(n, FREE, dtype=np.int8), [])
         whole = tamed(whole, region.state)
-        root = Node(whole, memory or Memory())
+        root = Node(whole, Memory() if parent is None else parent.memory.copy("splits"))
         run = Run(Incumbent(instance, whole, gap=gap), clock, **options)
         run.incumbent.offer(whole, chosen)
         opening.open_node(root, run)

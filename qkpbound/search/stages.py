@@ -146,7 +146,8 @@ class Stages:
         """Round the relaxed point: every CQP's, and at steps 1, 2, 4 and so on of the rest."""
         if self.node.certificate.upper < self.run.incumbent.bar:
             return
-        if self.reporting and (name == "cwics" or step.bit_count() == 1):
+        early = self.inherited and 1 < step < 8  # a child's point is good from the start
+        if self.reporting and (name == "cwics" or (step.bit_count() == 1 and not early)):
             lower.round_relaxed(self.node.problem, relaxed, self.run)
 
     def _worth_sharpening(self, relaxed: Relaxed, last_gap: float) -> bool:

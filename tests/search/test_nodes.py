@@ -61,6 +61,16 @@ def test_a_child_leaves_its_parent_as_it_was(method):
     assert first.x[parent.branch] == first.fractional[parent.branch] == 1
 
 
+def test_a_result_pickled_in_an_older_form_loads_and_starts_cold(monkeypatch):
+    instance = qb.generate(12, seed=1)
+    parent = qb.bound(instance, "rows", max_iterations=1)
+    stored = pickle.dumps(parent)
+    monkeypatch.setattr("qkpbound.result._MEMORY_VERSION", 2)
+    loaded = pickle.loads(stored)
+    assert (loaded.items, loaded.history) == (parent.items, parent.history)
+    check(instance, qb.bound(instance, fixed={0: 0}, warm_start=loaded), {0: 0})
+
+
 def test_a_start_from_other_data_hands_on_nothing_that_could_be_wrong():
     for seed in range(20):
         tight = qb.generate(12, seed=seed, capacity=80)
