@@ -1,3 +1,4 @@
+import contextlib
 import json
 import os
 import signal
@@ -115,6 +116,9 @@ def test_a_terminal_shows_live_bounds_and_ctrl_c_prints_the_result():
     while b"upper" not in shown:
         shown += os.read(ours, 4096)
     process.send_signal(signal.SIGINT)
+    with contextlib.suppress(OSError):  # how Linux reports the end of a terminal's output
+        while os.read(ours, 4096):
+            pass
     record = json.loads(process.communicate(timeout=120)[0])
     os.close(ours)
     assert (process.returncode, record["status"]) == (0, "interrupted")
