@@ -19,10 +19,10 @@ def project(y: Any, shape: Shape, method: str, start: Any, out: Any) -> Any:
     home = Device([y], method)
     xp, y = home.xp, home.array("y", y)
     axis = axis_of(shape.axis, y.ndim)
-    weights = xp.ones(y.shape[axis], dtype=y.dtype, device=home.place)
+    weights = xp.broadcast_to(xp.ones(1, dtype=y.dtype, device=home.place), (y.shape[axis],))
     if shape.weights is not None:
         given = checked_weights(xp, home.array("weights", shape.weights), y.shape[axis])
-        weights = xp.astype(given, y.dtype)
+        weights = xp.astype(given, y.dtype, copy=False)
     check_entries(xp, y, shape, weights)
     weights, values = along(xp, weights, axis, y.ndim), xp.abs(y) if shape.ball else y
     with np.errstate(all="ignore"):
@@ -39,34 +39,48 @@ def project(y: Any, shape: Shape, method: str, start: Any, out: Any) -> Any:
             untouched = untouched | (
                 xp.sum(weights * values, axis=axis, keepdims=True) <= shape.radius
             )
-        x = xp.where(untouched, xp.where(values > 0, values, 0.0), x)
+        x = xp.where(untouched, values, x)
+        x = xp.where(x <= 0, 0.0, x)
     if not xp.all(xp.isfinite(x)):
         inputs.refuse_overflow()
-    return home.deliver(xp.copysign(x, y) + 0.0 if shape.ball else x, out)
+    if shape.ball:
+        x = xp.copysign(x, y)
+        x += 0.0  # no negative zeros
+    return home.deliver(x, out)
 
 
 def _shrink(xp: Any, values: Any, weights: Any, support: Any, radius: float, axis: int) -> Any:
     """max(values - t*weights, 0) with weighted sum `radius`, from a guess of its support."""
-    ratios = xp.where(weights > 0, values / weights, -math.inf)
-    # Measured from the greatest ratio, the entries that matter keep their digits.
-    top = xp.max(ratios, axis=axis, keepdims=True)
-    gaps = ratios - top
-    masses = weights * weights
+
+    def gaps_above(origin: Any) -> tuple[Any, Any]:
+        """Each ratio less the origin, and which entries count. The others hold zero."""
+        gaps = values / weights
+        gaps -= origin
+        usable = (weights > 0) & (gaps > -math.inf)
+        return xp.where(usable, gaps, 0.0), usable
 
     def step(gaps: Any, chosen: Any) -> Any:
         """The threshold at which the chosen entries sum to the radius: never above the true one."""
-        total = xp.sum(xp.where(chosen, masses * gaps, 0.0), axis=axis, keepdims=True)
-        return (total - radius) / xp.sum(xp.where(chosen, masses, 0.0), axis=axis, keepdims=True)
+        terms = xp.where(chosen, weights, 0.0)  # updated in place, to need one temporary
+        terms *= weights
+        mass = xp.sum(terms, axis=axis, keepdims=True)
+        terms *= gaps
+        return (xp.sum(terms, axis=axis, keepdims=True) - radius) / mass
 
-    tops = gaps == 0
-    level = xp.maximum(step(gaps, tops), step(gaps, tops | (support & (gaps > -math.inf))))
-    chosen = gaps >= level
+    # Measured from the greatest ratio, the entries that matter keep their digits.
+    top = xp.max(xp.where(weights > 0, values / weights, -math.inf), axis=axis, keepdims=True)
+    gaps, chosen = gaps_above(top)
+    tops = chosen & (gaps == 0)
+    level = xp.maximum(step(gaps, tops), step(gaps, tops | (support & chosen)))
+    chosen &= gaps >= level
     for _ in range(_MAX_STEPS):
         level = step(gaps, chosen)
         chosen, before = chosen & ((gaps >= level) | tops), chosen
         if xp.all(chosen == before):
             break
     # One more step, from the root itself, removes the rounding of the long first ones.
-    gaps = ratios - (top + level)
-    gaps = gaps - step(gaps, chosen)
-    return xp.where(chosen & (gaps > 0), weights * gaps, 0.0)
+    del gaps
+    gaps, _ = gaps_above(top + level)
+    gaps -= step(gaps, chosen)
+    gaps *= weights
+    return xp.where(chosen & (gaps > 0), gaps, 0.0)

@@ -54,6 +54,7 @@ class Sdp:
         n = problem.n
         self.problem, self.all_pairs = problem, all_pairs
         self.iterations = 0
+        self.closing_seconds = 0.0  # for the last exact step and its certificate
         self.semidefinite: Floats = np.zeros((n + 1, n + 1))
         self._profits = (problem.quadratic() / problem.scale).astype(np.float32)
         self._border = min(max(1.0, _BORDER * math.sqrt(n)), _WIDEST_BORDER)
@@ -119,7 +120,7 @@ class Sdp:
         None means that the iteration broke down, or was too large to finish after Ctrl-C.
         """
         for left in range(count - 1, -1, -1):
-            last = left == 0 or bool(stop)
+            last, began = left == 0 or bool(stop), stop.elapsed()
             if stop.reason() == "interrupted" and self.problem.n > _PROMPT_ITEMS:
                 return None
             try:
@@ -135,6 +136,7 @@ class Sdp:
         X = np.clip(np.nan_to_num(X, copy=False) * 0.5, 0.0, 1.0, out=X)
         x = X.diagonal().copy()
         self._renew_products(x, X)
+        self.closing_seconds = stop.elapsed() - began
         return Relaxed(certificate, x, X, self.semidefinite)
 
     def snapshot(self) -> SdpStart:

@@ -29,6 +29,8 @@ _ANY_DENSITY_ITEMS, _LEAST_DENSITY = 2500, 0.02
 # A certificate takes a full eigendecomposition, which is dear beside the steps of a large problem.
 _ADMM_BATCH, _LARGE_ADMM_BATCH, _LARGE_ITEMS = 25, 50, 1200
 _ADMM_BATCHES_PER_ROUND = 2
+# On a slow or busy machine, the time kept for the last certificate follows what the others took.
+_CAUTION = 1.5
 
 
 def fits_board(problem: Problem) -> bool:
@@ -101,7 +103,9 @@ def sdp(
     reserve = 2 * semidefinite_seconds(problem.n)
     if stop.remaining() + 0.5 < 1.3 * reserve:
         return
+    began = stop.elapsed()
     solver = Sdp(problem, memory.sdp(problem), all_pairs=True)
+    reserve = max(reserve, _CAUTION * (stop.elapsed() - began))
     cuts, multipliers = memory.cuts(problem) if separators else ([], np.zeros(0))
     if cuts or given:
         solver.set_cuts([*given, *cuts], np.r_[np.zeros(len(given)), multipliers])
@@ -113,6 +117,7 @@ def sdp(
             if relaxed is None:
                 return
             yield relaxed
+            reserve = max(reserve, _CAUTION * solver.closing_seconds)
             if stop.remaining() < reserve:
                 return
             if separators and step % _ADMM_BATCHES_PER_ROUND == 0:

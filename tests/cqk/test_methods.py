@@ -51,3 +51,15 @@ def test_extra_memory_is_at_most_three_vectors(method, name):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak <= 3 * x.nbytes
+
+
+@pytest.mark.parametrize("method", ["auto", "condat", "newton", "jacobi"])
+@pytest.mark.parametrize("project", [cqk.project_simplex, cqk.project_l1_ball])
+def test_a_projection_needs_at_most_three_vectors_beyond_its_result(project, method):
+    y = np.random.default_rng(0).normal(size=100_000)
+    project(y, method=method)
+    tracemalloc.start()
+    project(y, method=method)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak <= (1 + 3) * y.nbytes
