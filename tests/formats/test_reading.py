@@ -100,7 +100,7 @@ def test_a_bad_option_is_named(tmp_path, options, cause):
         (b"", "empty"),
         (b"Dear reader,\nhello\n", "line 1: no known format"),
         (b"\x80\x04\x95\x00\x00\x00\x00\x00\x01", "neither text nor"),
-        (gzip.compress(samples.SOUTIF.encode())[:-12], "gzip archive is damaged"),
+        (gzip.compress(samples.SOUTIF.encode(), mtime=0)[:-12], "gzip archive is damaged"),
     ],
 )
 def test_a_file_that_is_no_instance_is_refused(tmp_path, content, cause):
