@@ -11,6 +11,8 @@ from functools import cache
 from itertools import pairwise
 from typing import TypeVar
 
+from qkpbound._cores import available_cores
+
 T = TypeVar("T")
 
 # Waking a thread can take hundreds of microseconds, which a chunk of this many bytes repays.
@@ -27,17 +29,11 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
-def _available() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 def chunks(size: int, bytes_each: int, threads: int | None) -> list[tuple[int, int]]:
     """Split range(size) evenly among as many threads as pay."""
     count = min(size * bytes_each // MIN_CHUNK_BYTES, size)
     if count > 1:
-        count = min(count, threads or min(_available(), _MAX_THREADS))
+        count = min(count, threads or min(available_cores(), _MAX_THREADS))
     if count <= 1:
         return [(0, size)]
     return list(pairwise(size * k // count for k in range(count + 1)))

@@ -32,11 +32,6 @@ def made_minimal(cover: Bools, values: Floats, point: Point) -> Bools:
     return _covers_in_order(-values[None], order[None], point)[0]
 
 
-def is_cover(chosen: Bools, point: Point) -> bool:
-    """An exact test: a sum of whole weights is rounded only when far above any capacity."""
-    return bool(point.weights[chosen].sum() > point.capacity)
-
-
 def distinct(covers: Bools) -> Bools:
     """The rows that are not empty, each once."""
     places = {row.tobytes(): place for place, row in enumerate(covers) if row.any()}

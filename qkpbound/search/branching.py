@@ -51,9 +51,9 @@ class Outcome(NamedTuple):
 class Search:
     """The open parts below a root node."""
 
-    def __init__(self, root: Node, run: Run, nodes: int, node_limit: int, use_sdp: bool) -> None:
+    def __init__(self, root: Node, run: Run, node_limit: int, use_sdp: bool) -> None:
         self._root, self._run, self._use_sdp = root, run, use_sdp
-        self._node_limit, self.nodes = node_limit, nodes
+        self._node_limit = node_limit
         self._floor = root.floor
         whole = np.full(root.problem.n, FREE, dtype=np.int8)
         self._open = [Part(root.certificate.upper, whole, root.memory)]
@@ -65,7 +65,7 @@ class Search:
         with run.single_threaded() as threads, ThreadPoolExecutor(threads) as pool:
             while True:
                 while self._open and len(self._running) < threads and not run.stop:
-                    spare = self._node_limit - self.nodes
+                    spare = self._node_limit - run.nodes
                     spare -= sum(allowance for _, allowance in self._running.values())
                     if spare <= 0:
                         break
@@ -87,7 +87,7 @@ class Search:
         return self._open.pop(max(range(len(self._open)), key=lambda k: self._open[k].upper))
 
     def _merge(self, outcome: Outcome) -> None:
-        self.nodes += outcome.nodes
+        self._run.nodes += outcome.nodes
         self._floor = max(self._floor, outcome.floor)
         crowded = sum(part.size for part in self._open) > _MOST_BYTES
         for part in outcome.parts:

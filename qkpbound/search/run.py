@@ -1,7 +1,6 @@
 """What one call of `bound` or `solve` shares between its stages."""
 
 import math
-import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from qkpbound._cores import available_cores
 from qkpbound.result import Step
 from qkpbound.search.incumbent import Incumbent
 from qkpbound.stop import Stop
@@ -24,8 +24,7 @@ _MOST_DEFAULT_THREADS = 8
 
 def default_threads() -> int:
     """The cores that this process may use, within reason."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MOST_DEFAULT_THREADS)
+    return min(available_cores(), _MOST_DEFAULT_THREADS)
 
 
 @cache
@@ -66,8 +65,9 @@ class Run:
         self.random = np.random.default_rng(seed)
         self.history: list[Step] = []
         self.upper = math.inf
+        self.nodes = 0
         self.short_of_time = False
-        self.max_iterations = max_iterations
+        self._max_iterations = max_iterations
         self._callback, self._clock = callback, stop
         self.stop = stop.or_when(self._reason)
 
@@ -108,5 +108,5 @@ class Run:
     def _reason(self) -> str | None:
         if status := self.incumbent.verdict(self.upper) or self._clock.reason():
             return status
-        spent = self.max_iterations is not None and len(self.history) >= self.max_iterations
+        spent = self._max_iterations is not None and len(self.history) >= self._max_iterations
         return "iteration_limit" if spent else None

@@ -77,46 +77,42 @@ def solve(
     given = start.x if isinstance(start, Result) else start
     chosen = np.zeros(n, dtype=bool) if given is None else arguments.selection(given, instance)
 
-    run, counter = None, [1]
+    run = None
     with clock.catching_interrupts():
         whole = Problem.of(instance)
         region = Region.of(whole, np.full(n, FREE, dtype=np.int8), [])
         whole = tamed(whole, region.state)
         root = Node(whole, Memory() if parent is None else parent.memory.copy("splits"))
         run = Run(Incumbent(instance, whole, gap=gap), clock, **options)
+        run.nodes = 1
         run.incumbent.offer(whole, chosen)
         opening.open_node(root, run)
-        _search(root, run, node_limit, counter)
+        _search(root, run, node_limit)
     if run is None:
         raise KeyboardInterrupt
     status = run.stop.reason() or "iteration_limit"
-    result = opening.result(root, run, region, status, nodes=counter[0])
+    result = opening.result(root, run, region, status, nodes=run.nodes)
     # With a tolerance, fixing has also cut away selections that are only slightly better.
     return replace(result, fixed={}) if gap else result
 
 
-def _search(root: Node, run: Run, node_limit: int, counter: list[int]) -> None:
-    """`counter` holds the nodes so far, so that they outlive an interrupt."""
+def _search(root: Node, run: Run, node_limit: int) -> None:
     stages = Stages(root, run, run.stop, effort=_FIRST_EFFORT)
     methods.cascade(stages, methods.CHEAP)
     if not stages.done() and fits_board(root.problem):
         dive = Dive(root, run.incumbent)
         dive.run(DIVE_WORK, node_limit, run.stop)
-        counter[0] = max(dive.nodes, 1)
+        run.nodes = max(dive.nodes, 1)
         upper = max((upper for _, upper in dive.open_parts()), default=-math.inf)
         run.report(max(root.floor, dive.floor, round_down(root.problem, upper)), "search")
-    if stages.done() or counter[0] >= node_limit:
+    if stages.done() or run.nodes >= node_limit:
         return
     stages.effort, stages.stop = 1.0, run.stop.within(_ROOT_SHARE * run.stop.remaining())
     methods.cascade(stages, methods.STRONG)
     if run.stop:
         return
     stages.shrink()
-    search = Search(root, run, counter[0], node_limit, _prefers_sdp(stages))
-    try:
-        search.finish()
-    finally:
-        counter[0] = search.nodes
+    Search(root, run, node_limit, _prefers_sdp(stages)).finish()
 
 
 def _prefers_sdp(stages: Stages) -> bool:

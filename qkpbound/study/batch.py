@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from qkpbound import __version__
+from qkpbound._cores import available_cores
 from qkpbound.errors import InputError
 from qkpbound.study.journal import Journal, open_journal
 from qkpbound.study.workers import Lost, on_cluster, on_processes
@@ -152,8 +153,7 @@ def _job(template: Job, file: Path, output: Path) -> Job:
 def _outcomes(jobs: list[Job], workers: int | None, scheduler: str | None) -> Any:
     if scheduler is not None and jobs:
         return on_cluster(work, map(_with_content, jobs), scheduler)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return on_processes(work, jobs, workers or cores or 1)
+    return on_processes(work, jobs, workers or available_cores())
 
 
 def _with_content(job: Job) -> Job:

@@ -21,6 +21,7 @@ from qkpbound.relaxations.cqp import Cqp
 from qkpbound.relaxations.lp import Lp
 from qkpbound.relaxations.sdp import Sdp
 from qkpbound.search import solve
+from qkpbound.search.cutting import PAPER_FAMILIES
 from qkpbound.stop import Stop
 from qkpbound.study.rounds import Incumbent, Progress, cutting_planes
 from qkpbound.study.runs import ALL_TOGETHER, NO_CUTS, Run
@@ -45,7 +46,6 @@ BASES: dict[str, Callable[[Problem], Base]] = {
     "cqp": Cqp,
     "sdp": _SdpRounds,
 }
-PAPER_FAMILIES = ("sci", "cils", "scils")
 # Every base has a variable for each pair, and beyond this no LP round ends in useful time.
 MAX_ITEMS = 500
 
