@@ -3,17 +3,19 @@
 Names load on first use, so that importing the package pays for neither numba nor cvxpy.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from qkpbound.support.lazy import on_first_use
 
 if TYPE_CHECKING:
     from qkpbound import cqk, cuts
+    from qkpbound.bounding.calls import bound
     from qkpbound.errors import InputError
     from qkpbound.formats import read, read_all
     from qkpbound.generator import generate
     from qkpbound.instance import Instance
     from qkpbound.result import Result
-    from qkpbound.search import bound, solve
+    from qkpbound.search.solving import solve
     from qkpbound.smooth import minimize
 
 __version__ = "0.1.0"
@@ -31,27 +33,7 @@ __all__ = [
     "solve",
 ]
 
-_HOMES = {
-    "InputError": "errors",
-    "Instance": "instance",
-    "Result": "result",
-    "bound": "search",
-    "generate": "generator",
-    "minimize": "smooth",
-    "read": "formats",
-    "read_all": "formats",
-    "solve": "search",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module 'qkpbound' has no attribute {name!r}")
-    if name in _HOMES:
-        globals()[name] = getattr(import_module(f"qkpbound.{_HOMES[name]}"), name)
-        return globals()[name]
-    return import_module(f"qkpbound.{name}")
-
-
-def __dir__() -> list[str]:
-    return list(__all__)
+_HOMES = {"errors": "InputError", "formats": "read read_all", "generator": "generate"}
+_HOMES |= {"instance": "Instance", "result": "Result", "smooth": "minimize"}
+_HOMES |= {"bounding.calls": "bound", "search.solving": "solve"}
+__getattr__, __dir__ = on_first_use(globals(), _HOMES)

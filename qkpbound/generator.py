@@ -5,9 +5,9 @@ from numbers import Integral
 import numpy as np
 import scipy.sparse as sp
 
-from qkpbound._types import Ints
 from qkpbound.errors import InputError, SizeError
 from qkpbound.instance import Instance
+from qkpbound.support.types import Ints
 
 MAX_PROFIT = 100
 MAX_WEIGHT = 50

@@ -8,9 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from qkpbound._types import Floats, Matrix
-from qkpbound._units import whole_units
 from qkpbound.errors import InputError
+from qkpbound.support.types import Floats, Matrix
+from qkpbound.support.units import whole_units
 
 # Squares and sums of numbers up to this size stay finite.
 LARGEST = 1e100
@@ -52,7 +52,7 @@ class Instance:
         sense: str = "max",
     ) -> None:
         self.Q: Matrix = _symmetrised(_square(Q, "Q"))
-        self.weights: Floats = _vector(weights, "weights", self.Q.shape[0])
+        self.weights: Floats = checked_vector(weights, "weights", self.Q.shape[0])
         if (self.weights < 0).any():
             item = int(np.argmax(self.weights < 0))
             raise InputError(f"weights[{item}] is negative ({self.weights[item]:g})")
@@ -79,7 +79,7 @@ class Instance:
         >>> Instance.from_pairs([5, 5, 1], {(0, 1): -8}, [1, 1, 1], 2).value([1, 1, 0])
         2.0
         """
-        profits = _vector(linear, "linear")
+        profits = checked_vector(linear, "linear")
         n = len(profits)
         if sp.issparse(pairs) or _is_pair_matrix(pairs, n):
             once = _triangle(_square(pairs, "pairs"), n)
@@ -101,13 +101,13 @@ class Instance:
 
     def value(self, x: ArrayLike) -> float:
         """The objective at x, whether or not x fits."""
-        point = _vector(x, "x", self.n)
+        point = checked_vector(x, "x", self.n)
         return float(point @ (self.Q @ point)) + self.constant
 
     def fits(self, x: ArrayLike) -> bool:
         """Whether the 0-1 vector x is within the capacity."""
         units, room = whole_units(self.weights, self.capacity)
-        return bool(units @ _vector(x, "x", self.n) <= room)
+        return bool(units @ checked_vector(x, "x", self.n) <= room)
 
     def __repr__(self) -> str:
         return f"Instance(name={self.name!r}, n={self.n}, capacity={self.capacity:.15g})"
@@ -151,7 +151,8 @@ def _capacity(value: Any) -> float:
     return capacity
 
 
-def _vector(values: Any, what: str, n: int | None = None) -> Floats:
+def checked_vector(values: Any, what: str, n: int | None = None) -> Floats:
+    """A read-only copy, of finite numbers."""
     array = np.array(_numbers(values, what))
     if array.ndim != 1:
         raise InputError(f"{what} must be a vector, not of shape {array.shape}")

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qkpbound._types import Floats, Ints
+from qkpbound.support.types import Floats, Ints
 
 _ROUNDING = 1e-9
 # Raise this whenever a class behind `Result._memory` changes. Older pickles then load without it.
-_MEMORY_VERSION = 1
+_MEMORY_VERSION = 2
 
 
 def relative_gap(lower: float, upper: float) -> float:

@@ -25,7 +25,7 @@ def data():
 @pytest.fixture
 def no_heuristics(monkeypatch):
     """Leave all the work to the bounds, so that a wrong fixing or prune loses the optimum."""
-    from qkpbound.search import lower
+    from qkpbound.bounding import primal
 
     for name in ("tabu", "round_greedily", "round_relaxed"):
-        monkeypatch.setattr(lower, name, lambda *_: None)
+        monkeypatch.setattr(primal, name, lambda *_: None)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from qkp_oracles import awkward, dense
 
 import qkpbound as qb
-from qkpbound.problem import Problem
+from qkpbound.model.problem import Problem
 
 UPPER = np.array([[0, 4, 0], [0, 0, -6], [0, 0, 0]])
 

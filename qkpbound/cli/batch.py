@@ -55,15 +55,9 @@ def command(
     reading: dict[str, Any],
 ) -> None:
     """Run bound, solve or cuts over many files. Run it again to resume."""
-    options = _given(
-        method=method,
-        node_limit=node_limit,
-        gap=gap,
-        families=families,
-        base=base,
-        mode=mode,
-        max_rounds=max_rounds,
-    )
+    given = {"method": method, "node_limit": node_limit, "gap": gap, "families": families}
+    given |= {"base": base, "mode": mode, "max_rounds": max_rounds}
+    options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     if task in _TAKES and (foreign := sorted(options.keys() - _TAKES[task])):
         raise InputError(f"--{foreign[0].replace('_', '-')} is not an option of {task}")
     if time_limit is not None:
@@ -97,10 +91,6 @@ class _Bar(Progress):
         for failure in tally.failures[self._reported :]:
             _log.warning("failed: %s", " ".join(failure.splitlines()))
         self._reported = len(tally.failures)
-
-
-def _given(**options: Any) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}
 
 
 def _conclude(tally: Tally, output: Path) -> None:

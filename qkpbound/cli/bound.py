@@ -4,10 +4,10 @@ from typing import Annotated, Any
 
 import typer
 
+from qkpbound.bounding.calls import bound
 from qkpbound.cli import inputs, running
 from qkpbound.instance import Instance
 from qkpbound.result import Result
-from qkpbound.search import bound
 
 
 def _cwics(help: str) -> Any:

@@ -1,15 +1,14 @@
 """`qkpbound convert`."""
 
 import logging
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from qkpbound.cli import inputs
+from qkpbound.cli.outputs import check_outputs, write_or_print
 from qkpbound.errors import InputError
-from qkpbound.formats.atomic import check_writable, write_atomically
 from qkpbound.formats.writing import output_format, rendered
 
 
@@ -36,17 +35,9 @@ def command(
     output = target or output
     output = None if output == Path("-") else output
     to = output_format(output, to)
-    if output is not None:
-        check_writable(output)
-        for original in (file, reading.get("pairs")):
-            if original and original.is_file() and output.exists() and output.samefile(original):
-                raise InputError(f"{output} is also the input; write to another file")
+    check_outputs([output], None, [file], reading)
     instances, summary = inputs.read_instances(file, reading)
-    text = rendered(instances, to)
-    if output is None:
-        sys.stdout.writelines(text)
-    else:
-        write_atomically(output, text)
+    write_or_print(rendered(instances, to), output)
     logging.getLogger("qkpbound").info(
         "wrote %d items as %s; read as %s", instances[0].n, to, summary
     )

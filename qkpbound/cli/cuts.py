@@ -11,8 +11,9 @@ from rich.console import Console
 from rich.text import Text
 
 from qkpbound.cli import inputs
+from qkpbound.cli.outputs import check_outputs
 from qkpbound.errors import InputError
-from qkpbound.formats.atomic import check_writable, write_atomically
+from qkpbound.formats.atomic import write_atomically
 from qkpbound.instance import Instance
 from qkpbound.study import plots, tables
 from qkpbound.study.runs import Run
@@ -73,8 +74,9 @@ def command(
         raise InputError("--check prints only its verdicts, and takes no output option")
     if not (files or check):
         raise InputError("name at least one instance file")
-    sources = [*(files or []), *([reading["pairs"]] if "pairs" in reading else [])]
-    _check_outputs(output or [], plot, sources)
+    for path in output or []:
+        tables.writer_for(path)
+    check_outputs(output or [], plot, files or [], reading)
     instances = _read(files or [], reading)
     if check:
         return _check(families, instances or None, mode)
@@ -95,16 +97,6 @@ def command(
             write_atomically(path, tables.writer_for(path)(runs))
         if plot:
             plots.comparison(runs, plot)
-
-
-def _check_outputs(outputs: Sequence[Path], plot: Path | None, sources: Sequence[Path]) -> None:
-    for path in outputs:
-        tables.writer_for(path)
-        check_writable(path)
-        if path.resolve() in {source.resolve() for source in sources}:
-            raise InputError(f"{path} is also an input; write to another file")
-    if plot:
-        plots.check_plottable(plot)
 
 
 def _read(files: Sequence[Path], options: dict[str, Any]) -> list[Instance]:

@@ -1,12 +1,11 @@
 """`qkpbound generate`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from qkpbound.formats.atomic import check_writable, write_atomically
+from qkpbound.cli.outputs import check_outputs, write_or_print
 from qkpbound.formats.writing import output_format, rendered
 from qkpbound.generator import generate
 
@@ -26,10 +25,5 @@ def command(
 ) -> None:
     """Write a seeded random instance."""
     format = output_format(output, format)
-    if output is not None:
-        check_writable(output)
-    text = rendered([generate(n, density, seed, capacity)], format)
-    if output is None:
-        sys.stdout.writelines(text)
-    else:
-        write_atomically(output, text)
+    check_outputs([output], None, [], {})
+    write_or_print(rendered([generate(n, density, seed, capacity)], format), output)

@@ -5,7 +5,7 @@ import logging
 import math
 import textwrap
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,8 +14,8 @@ import typer
 from rich.console import Console
 
 from qkpbound.cli import inputs
-from qkpbound.errors import InputError
-from qkpbound.formats.atomic import check_writable, write_atomically
+from qkpbound.cli.outputs import check_outputs
+from qkpbound.formats.atomic import write_atomically
 from qkpbound.instance import Instance
 from qkpbound.result import Result, Step
 from qkpbound.study import plots
@@ -59,7 +59,7 @@ def run_file(
 ) -> None:
     """Run on each capacity of a file, and print or write the results."""
     began = time.perf_counter()
-    _check_outputs(output, plot, [file, reading.get("pairs")])
+    check_outputs([output], plot, [file], reading)
     instances, summary = inputs.read_instances(file, reading)
     late = max(time.perf_counter() - began - _FREE_READING_SECONDS, 0.0)
     results: list[Result] = []
@@ -86,17 +86,6 @@ def run_file(
         write_atomically(output, text + "\n")
     if plot is not None:
         plots.convergence({_title(instance): result.history for instance, result in done}, plot)
-
-
-def _check_outputs(output: Path | None, plot: Path | None, sources: Sequence[Path | None]) -> None:
-    """Refuse now what could not be written after a long run, or would destroy an input."""
-    taken = [source.resolve() for source in sources if source is not None]
-    for path, check in ((output, check_writable), (plot, plots.check_plottable)):
-        if path is not None:
-            if path.resolve() in taken:
-                raise InputError(f"{path} is an input or another output; choose a different name")
-            check(path)
-            taken.append(path.resolve())
 
 
 @contextmanager

@@ -5,12 +5,12 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from qkpbound._types import Ints
 from qkpbound.cli import inputs, running
 from qkpbound.errors import InputError
 from qkpbound.instance import Instance
 from qkpbound.result import Result
-from qkpbound.search import solve
+from qkpbound.search.solving import solve
+from qkpbound.support.types import Ints
 
 
 @inputs.reading_options()

@@ -5,15 +5,14 @@ They raise nothing and allocate nothing. Arrays are contiguous vectors of float3
 
 import math
 
-from qkpbound._jit import kernel
-from qkpbound._types import Floats
-from qkpbound.cqk import _bracket as br
-from qkpbound.cqk import _columns as col
-from qkpbound.cqk import _direct as direct
-from qkpbound.cqk import _passes as passes
-from qkpbound.cqk import _simd as simd
-from qkpbound.cqk import _threshold as threshold
-from qkpbound.cqk._simd import WIDTH, fma, maximum, minimum, splat, where
+from qkpbound.cqk import bracket as br
+from qkpbound.cqk import columns as col
+from qkpbound.cqk import passes, simd
+from qkpbound.cqk.knapsack import direct
+from qkpbound.cqk.simd import WIDTH, fma, maximum, minimum, splat, where
+from qkpbound.cqk.simplex import threshold
+from qkpbound.support.jit import kernel
+from qkpbound.support.types import Floats
 
 __all__ = ["box_multiplier", "box_pass", "l1_ball_into", "simplex_into", "solve_into"]
 

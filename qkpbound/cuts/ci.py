@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from qkpbound._types import Bools, Floats
 from qkpbound.cuts import milp
 from qkpbound.cuts.covers import made_minimal, minimal_covers
 from qkpbound.cuts.family import Family, linear_cut
 from qkpbound.cuts.lifting import down_lifted_covers, lifted_cover
 from qkpbound.cuts.protocol import Cut, Point
-from qkpbound.stop import Stop
+from qkpbound.support.stop import Stop
+from qkpbound.support.types import Bools, Floats
 
 
 def cover_cut(cover: Bools) -> Cut:

@@ -4,15 +4,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from qkpbound._jit import kernel
-from qkpbound._types import Bools, Floats, Ints
 from qkpbound.cuts import milp
 from qkpbound.cuts.ci import cover_cut
 from qkpbound.cuts.covers import distinct, minimal_covers
 from qkpbound.cuts.family import Family, product_cut
 from qkpbound.cuts.lifting import liftings
 from qkpbound.cuts.protocol import Cut, Point
-from qkpbound.stop import Stop
+from qkpbound.support.jit import kernel
+from qkpbound.support.stop import Stop
+from qkpbound.support.types import Bools, Floats, Ints
 
 # Each start costs up to n^2 steps, and so does writing out its cut.
 _STARTS = 16

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from qkpbound._jit import kernel
-from qkpbound._types import Bools, Floats, Ints
 from qkpbound.cuts.protocol import Point
+from qkpbound.support.jit import kernel
+from qkpbound.support.types import Bools, Floats, Ints
 
 # Among items that cost nothing, this makes the heavy ones come first.
 _TIE_BREAK = 1e-9

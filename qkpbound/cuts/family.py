@@ -6,10 +6,10 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from qkpbound._types import Floats, Ints
 from qkpbound.cuts.protocol import Cut, Point
 from qkpbound.errors import InputError
-from qkpbound.stop import Stop
+from qkpbound.support.stop import Stop
+from qkpbound.support.types import Floats, Ints
 
 MODES = ("heuristic", "mixed", "exact")
 # Well above the feasibility tolerance of an LP solver, so that no cut is found twice.
@@ -93,9 +93,9 @@ class Family:
         return f"<{self.name} separator, {self.settings.mode}>"
 
 
-def largest(violations: Floats, count: int) -> Ints:
+def largest(violations: Floats, count: int, least: float = MIN_VIOLATION) -> Ints:
     """The places of up to `count` violations that matter, largest first."""
-    places = np.flatnonzero(violations > MIN_VIOLATION)
+    places = np.flatnonzero(violations > least)
     if len(places) > count:
         places = places[np.argpartition(-violations[places], count)[:count]]
     return places[np.argsort(-violations[places], kind="stable")]

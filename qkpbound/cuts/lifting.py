@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from qkpbound._jit import kernel
-from qkpbound._types import Bools, Floats, Ints
 from qkpbound.cuts.covers import made_minimal
 from qkpbound.cuts.protocol import Point
+from qkpbound.support.jit import kernel
+from qkpbound.support.types import Bools, Floats, Ints
 
 # How eagerly items at 1 are lifted down, against items at 0 being lifted up.
 _BIASES = (0.3, 1.0, 4.0, 1e3)

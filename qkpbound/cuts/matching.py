@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from qkpbound._jit import kernel
-from qkpbound._types import Bools, Floats, Ints
 from qkpbound.cuts.family import MIN_VIOLATION
 from qkpbound.cuts.protocol import Point
+from qkpbound.support.jit import kernel
+from qkpbound.support.types import Bools, Floats, Ints
 
 # An exchange must gain more than rounding could, or the search might never end.
 _LEAST_GAIN = 1e-9

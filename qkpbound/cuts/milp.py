@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from qkpbound._types import Bools, Floats, Ints
 from qkpbound.cuts import highs
 from qkpbound.cuts.family import MIN_VIOLATION, Settings
 from qkpbound.cuts.protocol import Point
-from qkpbound.stop import Stop
+from qkpbound.support.stop import Stop
+from qkpbound.support.types import Bools, Floats, Ints
 
 # The cover row is scaled down to this size, and tiny weights are raised so HiGHS keeps them.
 _LARGEST_WEIGHT = 1e4

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from qkpbound._types import Floats
 from qkpbound.cuts.protocol import Cut
+from qkpbound.support.types import Floats
 
 # Above the noise in a first-order solver's iterate, on cuts with whole coefficients.
 SLACK = 1e-3

@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from qkpbound._types import Floats, Ints
-from qkpbound.stop import Stop
+from qkpbound.support.stop import Stop
+from qkpbound.support.types import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

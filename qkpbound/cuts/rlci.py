@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from qkpbound._types import Floats
 from qkpbound.cuts.family import Family, largest, linear_cut, scaled_cut
 from qkpbound.cuts.lifting import down_lifted_covers
 from qkpbound.cuts.protocol import Cut, Point
-from qkpbound.stop import Stop
+from qkpbound.support.stop import Stop
+from qkpbound.support.types import Floats
 
 # A row divided by less than this is mostly the solver's noise.
 _LEAST_SHARE = 1e-3

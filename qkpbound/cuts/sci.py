@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from qkpbound._types import Bools, Floats, Ints
 from qkpbound.cuts import milp
 from qkpbound.cuts.covers import cheap_covers
 from qkpbound.cuts.family import Family, largest, scaled_cut
 from qkpbound.cuts.lifting import liftings
 from qkpbound.cuts.protocol import Cut, Point
-from qkpbound.stop import Stop
+from qkpbound.support.stop import Stop
+from qkpbound.support.types import Bools, Floats, Ints
 
 
 class ScaledCovers(Family):

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from qkpbound._types import Bools, Ints
 from qkpbound.cuts import milp
 from qkpbound.cuts.ci import cover_cut
 from qkpbound.cuts.cils import dense_covers
@@ -13,7 +12,8 @@ from qkpbound.cuts.family import Family, product_cut
 from qkpbound.cuts.lifting import liftings
 from qkpbound.cuts.matching import covers_of_pairs, heavy_blocks
 from qkpbound.cuts.protocol import Cut, Point
-from qkpbound.stop import Stop
+from qkpbound.support.stop import Stop
+from qkpbound.support.types import Bools, Ints
 
 
 def scils(first: Ints, second: Ints, most: int, family: str = "scils") -> Cut:

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qkpbound._types import Floats, Ints
 from qkpbound.cuts.covers import distinct, made_minimal
 from qkpbound.cuts.family import Family, product_cut
 from qkpbound.cuts.lifting import down_lifted_covers, lifted_cover
 from qkpbound.cuts.matching import heavy_blocks
 from qkpbound.cuts.protocol import Cut, Point
 from qkpbound.cuts.scils import matched_covers
-from qkpbound.stop import Stop
+from qkpbound.support.stop import Stop
+from qkpbound.support.types import Floats, Ints
 
 
 def skils(first: Ints, second: Ints, coefficients: Floats, rhs: float) -> Cut:

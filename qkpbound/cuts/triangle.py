@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from qkpbound._jit import vector_kernel
-from qkpbound._types import Floats, Ints
 from qkpbound.cuts.family import Family, largest
 from qkpbound.cuts.protocol import Cut, Point
-from qkpbound.stop import Stop
+from qkpbound.support.jit import vector_kernel
+from qkpbound.support.stop import Stop
+from qkpbound.support.types import Floats, Ints
 
 CUTS_PER_ITEM = 3
 # The scan returns to Python after about this many triples, to see whether time is up.

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from qkpbound._types import Floats, Ints
 from qkpbound.cuts.protocol import Cut, Point
 from qkpbound.errors import InputError
-from qkpbound.stop import Stop
+from qkpbound.support.stop import Stop
+from qkpbound.support.types import Floats, Ints
 
 
 class UserFamily:

@@ -8,7 +8,7 @@ from collections import deque
 import numpy as np
 from scipy.linalg import eigh
 
-from qkpbound._types import Floats
+from qkpbound.support.types import Floats
 
 STEP_FRACTION = 0.95
 BARRIER_SHRINK = 0.9

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from qkpbound._types import Floats, Matrix
 from qkpbound.errors import FormatError
 from qkpbound.formats.pairs import ONCE, from_entries, from_matrix, item_indices
 from qkpbound.formats.qmkpy import check_one_knapsack
 from qkpbound.formats.source import MAX_ITEMS, Found, Source, check_size, log, quoted
 from qkpbound.instance import LARGEST, Instance
+from qkpbound.support.types import Floats, Matrix
 
 _FIELDS = {
     **{name: name for name in ("profits", "linear", "pairs", "weights", "capacities")},

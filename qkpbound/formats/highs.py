@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from qkpbound._types import Matrix
 from qkpbound.errors import FormatError
 from qkpbound.formats.model import Model, not_a_qkp
+from qkpbound.support.types import Matrix
 
-_SCRIPT = Path(__file__).with_name("_highs_process.py")
+_SCRIPT = Path(__file__).with_name("highs_process.py")
 # Far more than a sound file needs on a busy machine.
 _PATIENCE_SECONDS = 30.0
 _SLOWEST_BYTES_PER_SECOND = 1e5

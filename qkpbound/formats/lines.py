@@ -7,11 +7,11 @@ from itertools import islice
 
 import numpy as np
 
-from qkpbound._types import Floats, Ints
 from qkpbound.errors import FormatError
 from qkpbound.formats.numerals import Notation, is_number, spelled, to_float
 from qkpbound.formats.source import check_size, located, quoted
 from qkpbound.instance import LARGEST
+from qkpbound.support.types import Floats, Ints
 
 _COMMENTS = ("#", "%", "!", "//")
 _PADDING = ' \t\f\v,;"'

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from qkpbound._types import Floats
 from qkpbound.errors import FormatError
 from qkpbound.formats.highs import read_model
 from qkpbound.formats.model import as_knapsack
@@ -13,6 +12,7 @@ from qkpbound.formats.numerals import spelled, spelled_all
 from qkpbound.formats.pairs import count_pairs, later_pairs, repeats, repeats_note
 from qkpbound.formats.source import Found, Source, log, quoted
 from qkpbound.instance import Instance
+from qkpbound.support.types import Floats
 
 OPENING = re.compile(r"^[ \t]*(?:max|min)(?:imi[sz]e|imum)?(?=\s|$)", re.I | re.M)
 LATER_SECTION = re.compile(

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from qkpbound._types import Bools, Floats, Matrix
 from qkpbound.errors import FormatError
 from qkpbound.formats.numerals import spelled
 from qkpbound.formats.source import Found, quoted
 from qkpbound.instance import Instance
+from qkpbound.support.types import Bools, Floats, Matrix
 
 
 @dataclass

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qkpbound._types import Floats, Ints
 from qkpbound.errors import FormatError
 from qkpbound.formats.highs import read_model
 from qkpbound.formats.model import as_knapsack
 from qkpbound.formats.numerals import is_number, to_float
 from qkpbound.formats.pairs import from_entries
 from qkpbound.formats.source import Found, Source, located, quoted
+from qkpbound.support.types import Floats, Ints
 
 OPENING = re.compile(r"^[ \t]*ROWS[ \t]*\n(?:\s*\*.*\n)*\s*[NLGE][ \t]", re.I | re.M)
 _SECTIONS = {"ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "QUADOBJ", "QMATRIX", "ENDATA"}

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from qkpbound._types import Floats
-from qkpbound._units import EXACT_LIMIT
 from qkpbound.errors import FormatError
 from qkpbound.formats.source import quoted
 from qkpbound.instance import LARGEST
+from qkpbound.support.types import Floats
+from qkpbound.support.units import EXACT_LIMIT
 
 # Stricter than float(), which also takes the instance name 1000_100_1.
 NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")

@@ -5,12 +5,12 @@ from collections import Counter
 import numpy as np
 import scipy.sparse as sp
 
-from qkpbound._types import Floats, Matrix
 from qkpbound.errors import FormatError
 from qkpbound.formats.numerals import spelled
 from qkpbound.formats.pairs import ONCE, from_entries, from_matrix
 from qkpbound.formats.sheet import Row, Sheet, column_of, holds_number
 from qkpbound.formats.source import MAX_DENSE_ITEMS, Source, check_size, quoted
+from qkpbound.support.types import Floats, Matrix
 
 _NO_PROFIT = ("", "-", "\u2013", "\u2014")
 

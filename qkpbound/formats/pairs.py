@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from qkpbound._types import Floats, Ints, Matrix
 from qkpbound.errors import FormatError
 from qkpbound.formats.numerals import spelled
+from qkpbound.support.types import Floats, Ints, Matrix
 
 ONCE = "a pair's profit counts once"
 

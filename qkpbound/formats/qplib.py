@@ -5,12 +5,12 @@ import re
 import numpy as np
 import scipy.sparse as sp
 
-from qkpbound._types import Bools, Floats, Ints, Matrix
 from qkpbound.errors import FormatError
 from qkpbound.formats.lines import Lines
 from qkpbound.formats.model import Model, as_knapsack, not_a_qkp
 from qkpbound.formats.pairs import from_entries, item_indices
 from qkpbound.formats.source import MAX_ENTRIES, MAX_ITEMS, Found, Source, quoted
+from qkpbound.support.types import Bools, Floats, Ints, Matrix
 
 # Three letters, for the kinds of objective, variables and constraints.
 _KIND = re.compile("[LDCQ][CBMIG][NBLDCQ]", re.IGNORECASE)

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from qkpbound._types import Floats
 from qkpbound.errors import FormatError
 from qkpbound.formats.lines import Lines
 from qkpbound.formats.numerals import spelled, spelled_all
 from qkpbound.formats.pairs import ONCE, later_pairs
 from qkpbound.formats.source import MAX_DENSE_ITEMS, Found, Options, Source, check_size
 from qkpbound.instance import Instance
+from qkpbound.support.types import Floats
 
 # A best value, the flag and the capacity.
 _MOST_SINGLES = 3

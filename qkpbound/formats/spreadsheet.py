@@ -6,21 +6,14 @@ from itertools import islice
 import numpy as np
 import scipy.sparse as sp
 
-from qkpbound._types import Floats
 from qkpbound.errors import FormatError
+from qkpbound.formats import sheet as sheets
 from qkpbound.formats.numerals import spelled
 from qkpbound.formats.pair_sheet import read_pairs
-from qkpbound.formats.sheet import (
-    HEADINGS,
-    Row,
-    Sheet,
-    column_of,
-    find_delimiter,
-    holds_number,
-    split_rows,
-)
+from qkpbound.formats.sheet import HEADINGS, Row, Sheet, column_of, holds_number
 from qkpbound.formats.source import MAX_ITEMS, Found, Source, check_size, located, log, quoted
 from qkpbound.instance import Instance
+from qkpbound.support.types import Floats
 
 _MOST_TITLE_ROWS = 50
 _Columns = dict[str, int]
@@ -28,7 +21,7 @@ _Columns = dict[str, int]
 
 def matches(text: str) -> bool:
     """Whether a row near the top names a column of weights."""
-    return _header(split_rows(text, find_delimiter(text), strict=False)) is not None
+    return _header(sheets.split_rows(text, sheets.find_delimiter(text), strict=False)) is not None
 
 
 def parse(source: Source) -> Found:

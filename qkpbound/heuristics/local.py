@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qkpbound._jit import kernel
-from qkpbound._types import Bools, Floats, Ints
-from qkpbound.problem import Adjacency, Problem
-from qkpbound.stop import Stop
+from qkpbound.model.problem import Adjacency, Problem
+from qkpbound.support.jit import kernel
+from qkpbound.support.stop import Stop
+from qkpbound.support.types import Bools, Floats, Ints
 
 # A smaller share of a violation may be rounding, and following it could cycle.
 _LEAST_MEND = 1e-9

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import eigh
 
-from qkpbound._types import Bools, Floats
+from qkpbound.support.types import Bools, Floats
 
 
 def pca_rounding(X: Floats, weights: Floats, capacity: float) -> Bools:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qkpbound._jit import kernel, vector_kernel
-from qkpbound._types import Bools, Floats, Ints
 from qkpbound.heuristics.local import flip, greedy
-from qkpbound.problem import Adjacency, Problem
+from qkpbound.model.problem import Adjacency, Problem
+from qkpbound.support.jit import kernel, vector_kernel
+from qkpbound.support.types import Bools, Floats, Ints
 
 WINDOWS = (32, 64, 128, 256)
 _MOVES_PER_ITEM = 8

@@ -5,17 +5,48 @@ That minimises the sum of profit^2 / weight, and gives the value of the parametr
 every capacity at once. Only negative pairs depend on the price of capacity.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from qkpbound._jit import kernel
-from qkpbound._types import Floats, Ints
-from qkpbound.problem import Pairs, Problem
-from qkpbound.relaxations import certify
-from qkpbound.relaxations.base import Relaxed
-from qkpbound.relaxations.certify.knapsack import break_ratio
-from qkpbound.stop import Stop
+from qkpbound import certify
+from qkpbound.certify.knapsack import break_ratio
+from qkpbound.model.problem import Pairs, Problem
+from qkpbound.model.transfer import Transfer
+from qkpbound.relaxations.memory import Reach
+from qkpbound.relaxations.protocol import Relaxation, Relaxed, Stall, Steps, Task
+from qkpbound.support.jit import kernel
+from qkpbound.support.stop import Stop
+from qkpbound.support.types import Floats, Ints
 
 _OVER_RELAXATION = 1.5
+
+
+class Splits(NamedTuple):
+    """The split of each pair, by its place in the whole problem."""
+
+    pair_ids: Ints
+    values: Floats
+
+    def moved(self, move: Transfer, problem: Problem) -> "Splits":
+        """Pairs that are new are split evenly."""
+        by_id = np.full(max(self.pair_ids[-1:].sum(), problem.pair_ids[-1:].sum()) + 1, 0.5)
+        by_id[self.pair_ids] = self.values
+        return Splits(problem.pair_ids, by_id[problem.pair_ids])
+
+
+def steps(task: Task, *, row_knapsacks: bool = False) -> Steps:
+    """Coordinate descent on the splits."""
+    problem, start = task.problem, task.memory.recall(Splits, task.problem)
+    solver = Linearisation(problem, start.values if start else None, row_knapsacks=row_knapsacks)
+    try:
+        while True:
+            yield solver.advance(4, task.stop)
+    finally:
+        task.memory.keep(problem, Splits(problem.pair_ids, solver.splits), Reach.ANY_DATA)
+
+
+LINEARISATION = Relaxation("linearisation", steps, Stall(1, 0.1))
 
 
 class Linearisation:

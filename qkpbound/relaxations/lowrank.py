@@ -6,22 +6,58 @@ Lagrangian.
 """
 
 import math
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
-from qkpbound._jit import vector_kernel
-from qkpbound._types import Floats
-from qkpbound.problem import Adjacency, Problem
-from qkpbound.relaxations import certify
-from qkpbound.relaxations.base import Relaxed
-from qkpbound.relaxations.sdp import SdpStart
-from qkpbound.stop import Stop
+from qkpbound import certify
+from qkpbound.certify.lifted import semidefinite_seconds
+from qkpbound.model.problem import Adjacency, Problem
+from qkpbound.model.transfer import Transfer
+from qkpbound.relaxations.protocol import Relaxation, Relaxed, Stall, Steps, Task
+from qkpbound.relaxations.sdp import SDP
+from qkpbound.relaxations.sdp.admm import SdpStart
+from qkpbound.support.jit import vector_kernel
+from qkpbound.support.stop import Stop
+from qkpbound.support.types import Floats
 
 RANK = 16
 _MOMENTUM = 0.7
 # The multiplier changes by this share of itself for a full excess of the capacity.
 _PENALTY = 2.0
 _MULTIPLIER_STEP = 0.3
+
+
+class Factor(NamedTuple):
+    """Z and the capacity's multiplier."""
+
+    rows: Floats
+    multiplier: float
+
+    def moved(self, move: Transfer, problem: Problem) -> "Factor":
+        """The rows of the items that are still free."""
+        return Factor(move.vector(self.rows), self.multiplier)
+
+
+def steps(task: Task) -> Steps:
+    """Ever longer runs of sweeps, each certified once. It also leaves the ADMM a start."""
+    problem, memory, stop = task.problem, task.memory, task.stop
+    solver = LowRank(problem, task.x, memory.recall(Factor, problem))
+    reserve, best = semidefinite_seconds(problem.n), math.inf
+    for step in count():
+        if stop.remaining() < reserve:
+            return
+        solver.sweep(min(80 << step, 320), stop.within(stop.remaining() - reserve))
+        relaxed = solver.certified(stop)
+        memory.keep(problem, Factor(solver.factor.copy(), solver.multiplier))
+        if relaxed.upper < best and problem.n <= SDP.most_items:
+            best = relaxed.upper
+            memory.keep(problem, solver.as_sdp_start())
+        yield relaxed
+
+
+LOWRANK = Relaxation("lowrank", steps, Stall(1, 0.15), 10_000, semidefinite_seconds, one_core=True)
 
 
 class LowRank:
@@ -42,10 +78,10 @@ class LowRank:
         self.factor, self.multiplier = start[0].copy(), start[1]
         self._least_multiplier = problem.scale
 
-    def sweep(self, count: int, stop: Stop) -> None:
+    def sweep(self, sweeps: int, stop: Stop) -> None:
         """Update every row so many times, or until stopped."""
         problem = self.problem
-        for _ in range(count):
+        for _ in range(sweeps):
             if stop:
                 break
             penalty = _PENALTY * max(self.multiplier, self._least_multiplier)

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from qkpbound._types import Floats
+from qkpbound import certify
+from qkpbound.certify.polytope import Inequalities, Polytope
 from qkpbound.cuts import highs
 from qkpbound.cuts.protocol import Cut
-from qkpbound.problem import Problem
-from qkpbound.relaxations import certify
-from qkpbound.relaxations.base import Relaxed
-from qkpbound.relaxations.polytope import Inequalities, Polytope
-from qkpbound.stop import Stop
+from qkpbound.model.problem import Problem
+from qkpbound.relaxations.protocol import Relaxed
+from qkpbound.support.stop import Stop
+from qkpbound.support.types import Floats
 
 # With no basis to start from, the interior-point method and its crossover win above this size.
 _INTERIOR_ROWS = 1000

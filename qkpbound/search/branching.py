@@ -12,16 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qkpbound._types import Ints
-from qkpbound.problem import FREE, Problem
-from qkpbound.relaxations.certify import round_down
+from qkpbound.bounding import methods
+from qkpbound.bounding.run import Run
+from qkpbound.bounding.stages import Stages
+from qkpbound.bounding.subproblem import Subproblem
+from qkpbound.certify import round_down
+from qkpbound.model.problem import FREE, Problem
 from qkpbound.relaxations.memory import Memory
-from qkpbound.relaxations.steps import fits_board
-from qkpbound.search import methods
+from qkpbound.relaxations.rows import fits_board
 from qkpbound.search.dive import Dive
-from qkpbound.search.node import Node
-from qkpbound.search.run import Run
-from qkpbound.search.stages import Stages
+from qkpbound.support.types import Ints
 
 # Board work for one dive: about a third of a second, or this many sweeps if that is more.
 DIVE_WORK, _DIVE_SWEEPS = 6e8, 1000
@@ -44,17 +44,17 @@ class Outcome(NamedTuple):
     """What is left of a part, a bound on the rest of it, and the nodes that this took."""
 
     parts: list[Part]
-    floor: float
+    pruned: float
     nodes: int
 
 
 class Search:
     """The open parts below a root node."""
 
-    def __init__(self, root: Node, run: Run, node_limit: int, use_sdp: bool) -> None:
+    def __init__(self, root: Subproblem, run: Run, node_limit: int, use_sdp: bool) -> None:
         self._root, self._run, self._use_sdp = root, run, use_sdp
         self._node_limit = node_limit
-        self._floor = root.floor
+        self._pruned = root.pruned
         whole = np.full(root.problem.n, FREE, dtype=np.int8)
         self._open = [Part(root.certificate.upper, whole, root.memory)]
         self._running: dict[Future[Outcome], tuple[Part, int]] = {}
@@ -78,7 +78,7 @@ class Search:
                     del self._running[task]
                 parts = [*self._open, *(part for part, _ in self._running.values())]
                 upper = max((part.upper for part in parts), default=-math.inf)
-                run.report(max(self._floor, round_down(self._root.problem, upper)), "search")
+                run.report(max(self._pruned, round_down(self._root.problem, upper)), "search")
 
     def _next_part(self) -> Part:
         most = min(_MOST_PARTS, 0.1 * _MOST_BYTES / (self._root.problem.n + 1))
@@ -88,34 +88,34 @@ class Search:
 
     def _merge(self, outcome: Outcome) -> None:
         self._run.nodes += outcome.nodes
-        self._floor = max(self._floor, outcome.floor)
+        self._pruned = max(self._pruned, outcome.pruned)
         crowded = sum(part.size for part in self._open) > _MOST_BYTES
         for part in outcome.parts:
             self._open.append(Part(*part[:2], self._root.memory) if crowded else part)
 
     def _process(self, part: Part, allowance: int) -> Outcome:
         run = self._run
-        node = Node(self._root.problem.restricted(part.state), part.memory.copy(), part.upper)
+        node = Subproblem(self._root.problem.restricted(part.state), part.memory.copy(), part.upper)
         stages = Stages(node, run, run.stop, reporting=False)
         stages.shrink()
         methods.cascade(stages, methods.LINEAR)
-        nodes, floor = 1, -math.inf
+        nodes, pruned = 1, -math.inf
         if not stages.done() and fits_board(node.problem):
             dive, n = Dive(node, run.incumbent), node.problem.n
             work = 30.0 * n**3 if self._use_sdp else max(DIVE_WORK, _DIVE_SWEEPS * n**2)
             dive.run(min(work, DIVE_WORK) if self._use_sdp else work, allowance, run.stop)
-            nodes, floor = max(dive.nodes, 1), dive.floor
+            nodes, pruned = max(dive.nodes, 1), dive.pruned
             if dive.finished or not self._use_sdp:
-                return self._outcome(node, list(dive.open_parts()), floor, nodes)
+                return self._outcome(node, list(dive.open_parts()), pruned, nodes)
         if self._use_sdp:
             stages.effort = _SDP_EFFORT
             methods.cascade(stages, methods.SEMIDEFINITE)
-        return self._outcome(node, self._halves(node), floor, nodes)
+        return self._outcome(node, self._halves(node), pruned, nodes)
 
-    def _halves(self, node: Node) -> Sequence[tuple[Ints, float]]:
+    def _halves(self, node: Subproblem) -> Sequence[tuple[Ints, float]]:
         upper, *limits = node.certificate
         state = np.full(node.problem.n, FREE, dtype=np.int8)
-        if upper < self._run.incumbent.bar or node.problem.n == 0:
+        if upper < self._run.incumbent.threshold or node.problem.n == 0:
             return [(state, upper)]
         item = np.argmax(node.branching_scores())
         halves = [(state.copy(), min(upper, float(limit[item]))) for limit in limits]
@@ -123,18 +123,18 @@ class Search:
         return halves
 
     def _outcome(
-        self, node: Node, pieces: Sequence[tuple[Ints, float]], floor: float, nodes: int
+        self, node: Subproblem, pieces: Sequence[tuple[Ints, float]], pruned: float, nodes: int
     ) -> Outcome:
         """Express pieces of a node's core over the root's, leaving out those that are closed."""
-        bar, problem = self._run.incumbent.bar, node.problem
-        closed = [round_down(problem, upper) for _, upper in pieces if upper < bar]
+        threshold, problem = self._run.incumbent.threshold, node.problem
+        closed = [round_down(problem, upper) for _, upper in pieces if upper < threshold]
         size = _BYTES_PER_ENTRY * problem.n**2 / max(len(pieces), 1)
         parts = [
             Part(upper, _widened(state, problem, self._root.problem), node.memory, size)
             for state, upper in pieces
-            if upper >= bar
+            if upper >= threshold
         ]
-        return Outcome(parts, max([floor, node.floor, *closed]), nodes)
+        return Outcome(parts, max([pruned, node.pruned, *closed]), nodes)
 
 
 def _widened(state: Ints, problem: Problem, root: Problem) -> Ints:

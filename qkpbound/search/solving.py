@@ -6,22 +6,22 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qkpbound.bounding import arguments, methods, opening
+from qkpbound.bounding.incumbent import Incumbent
+from qkpbound.bounding.run import Callback, Run
+from qkpbound.bounding.stages import Stages
+from qkpbound.bounding.subproblem import Subproblem
+from qkpbound.bounding.warm_start import Region, WarmStart
+from qkpbound.certify import round_down
 from qkpbound.instance import Instance
-from qkpbound.problem import FREE, Problem
-from qkpbound.relaxations.certify import round_down
-from qkpbound.relaxations.memory import Memory
-from qkpbound.relaxations.steps import fits_board
+from qkpbound.model.presolve import presolved
+from qkpbound.model.problem import FREE, Problem
+from qkpbound.relaxations.memory import Memory, Reach
+from qkpbound.relaxations.rows import fits_board
 from qkpbound.result import Result
-from qkpbound.search import arguments, methods, opening
 from qkpbound.search.branching import DIVE_WORK, Search
 from qkpbound.search.dive import Dive
-from qkpbound.search.heritage import Heritage, Region
-from qkpbound.search.incumbent import Incumbent
-from qkpbound.search.node import Node
-from qkpbound.search.presolve import tamed
-from qkpbound.search.run import Callback, Run
-from qkpbound.search.stages import Stages
-from qkpbound.stop import Stop
+from qkpbound.support.stop import Stop
 
 _NO_LIMIT = 1 << 60
 # Most instances end in the first dive, which mends a poor incumbent faster than tabu search does.
@@ -73,7 +73,7 @@ def solve(
     node_limit = min(arguments.whole(node_limit, "node_limit", 1) or _NO_LIMIT, _NO_LIMIT)
     gap = min(arguments.number(gap, "gap", 0) or 0.0, 1e100)
     options = arguments.run_options(callback, seed, threads)
-    parent = Heritage.behind(start, n) if isinstance(start, Result) else None
+    parent = WarmStart.behind(start, n) if isinstance(start, Result) else None
     given = start.x if isinstance(start, Result) else start
     chosen = np.zeros(n, dtype=bool) if given is None else arguments.selection(given, instance)
 
@@ -81,8 +81,8 @@ def solve(
     with clock.catching_interrupts():
         whole = Problem.of(instance)
         region = Region.of(whole, np.full(n, FREE, dtype=np.int8), [])
-        whole = tamed(whole, region.state)
-        root = Node(whole, Memory() if parent is None else parent.memory.copy("splits"))
+        whole = presolved(whole, region.state)
+        root = Subproblem(whole, Memory() if parent is None else parent.memory.copy(Reach.ANY_DATA))
         run = Run(Incumbent(instance, whole, gap=gap), clock, **options)
         run.nodes = 1
         run.incumbent.offer(whole, chosen)
@@ -96,7 +96,7 @@ def solve(
     return replace(result, fixed={}) if gap else result
 
 
-def _search(root: Node, run: Run, node_limit: int) -> None:
+def _search(root: Subproblem, run: Run, node_limit: int) -> None:
     stages = Stages(root, run, run.stop, effort=_FIRST_EFFORT)
     methods.cascade(stages, methods.CHEAP)
     if not stages.done() and fits_board(root.problem):
@@ -104,7 +104,7 @@ def _search(root: Node, run: Run, node_limit: int) -> None:
         dive.run(DIVE_WORK, node_limit, run.stop)
         run.nodes = max(dive.nodes, 1)
         upper = max((upper for _, upper in dive.open_parts()), default=-math.inf)
-        run.report(max(root.floor, dive.floor, round_down(root.problem, upper)), "search")
+        run.report(max(root.pruned, dive.pruned, round_down(root.problem, upper)), "search")
     if stages.done() or run.nodes >= node_limit:
         return
     stages.effort, stages.stop = 1.0, run.stop.within(_ROOT_SHARE * run.stop.remaining())
@@ -116,5 +116,5 @@ def _search(root: Node, run: Run, node_limit: int) -> None:
 
 
 def _prefers_sdp(stages: Stages) -> bool:
-    gaps = {name: upper - stages.run.incumbent.bar for name, upper in stages.bounds.items()}
+    gaps = {name: upper - stages.run.incumbent.threshold for name, upper in stages.bounds.items()}
     return gaps.get("sdp", math.inf) < _SDP_ADVANTAGE * gaps.get("rows", 0.0)

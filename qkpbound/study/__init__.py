@@ -1,7 +1,8 @@
 """The laboratory for cut families. Names load on first use, so that importing it is cheap."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from qkpbound.support.lazy import on_first_use
 
 if TYPE_CHECKING:
     from qkpbound.study.checker import check_family
@@ -9,10 +10,5 @@ if TYPE_CHECKING:
 
 __all__ = ["check_family", "compare_families"]
 
-_HOMES = {"check_family": "checker", "compare_families": "laboratory"}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'qkpbound.study' has no attribute {name!r}")
-    return getattr(import_module(f"qkpbound.study.{_HOMES[name]}"), name)
+_HOMES = {"checker": "check_family", "laboratory": "compare_families"}
+__getattr__, __dir__ = on_first_use(globals(), _HOMES)

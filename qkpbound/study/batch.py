@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from qkpbound import __version__
-from qkpbound._cores import available_cores
 from qkpbound.errors import InputError
 from qkpbound.study.journal import Journal, open_journal
 from qkpbound.study.workers import Lost, on_cluster, on_processes
+from qkpbound.support.cores import available_cores
 
 COMMANDS = ("bound", "solve", "cuts")
 
@@ -194,10 +194,10 @@ def _records(job: Job, instance: Any) -> list[dict[str, Any]]:
         runs = compare_families(instance, threads=1, **job.options)
         statuses, records = [run.status for run in runs], [run.record() for run in runs]
     else:
-        from qkpbound import search
+        import qkpbound
         from qkpbound.study.records import result_record
 
-        result = getattr(search, job.command)(instance, threads=1, **job.options)
+        result = getattr(qkpbound, job.command)(instance, threads=1, **job.options)
         statuses, records = [result.status], [result_record(instance, result)]
     if not statuses or "interrupted" in statuses:
         raise KeyboardInterrupt

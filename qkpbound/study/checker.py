@@ -2,23 +2,22 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from qkpbound._types import Floats
+from qkpbound.bounding import arguments
 from qkpbound.cuts.families import separators
 from qkpbound.cuts.pool import Pool
 from qkpbound.cuts.protocol import Cut, Point
-from qkpbound.errors import InputError
 from qkpbound.generator import generate
 from qkpbound.instance import Instance
-from qkpbound.problem import Problem
+from qkpbound.model.problem import Problem
 from qkpbound.relaxations.lp import Lp
-from qkpbound.stop import Stop
 from qkpbound.study.laboratory import checked_instances
 from qkpbound.study.rounds import allowance
+from qkpbound.support.stop import Stop
+from qkpbound.support.types import Floats
 
 MAX_ITEMS = 18
 _SIZES = range(3, 11)
@@ -86,9 +85,8 @@ def check_family(
     >>> check_family("triangle", trials=3).passed
     True
     """
-    for name, value, least in (("trials", trials, 1), ("seed", seed, 0)):
-        if not isinstance(value, Integral) or value < least:
-            raise InputError(f"{name} must be a whole number from {least} up, not {value!r}")
+    arguments.whole(trials or 0, "trials", 1)
+    arguments.whole(seed, "seed", 0)
     separator: Any = separators([family], mode=mode)[0]
     random = np.random.default_rng(seed)
     if instances is None:

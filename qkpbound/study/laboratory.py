@@ -4,27 +4,30 @@ import copy
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
+from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from qkpbound import certify
+from qkpbound.bounding import arguments
 from qkpbound.cuts.families import BUILT_IN, is_builtin, listed, separators
 from qkpbound.cuts.protocol import Cut
+from qkpbound.cwics.cqp import Cqp
+from qkpbound.cwics.parameters import PAPER_FAMILIES
 from qkpbound.errors import InputError, SizeError
 from qkpbound.instance import Instance
-from qkpbound.problem import Problem
-from qkpbound.relaxations import certify
-from qkpbound.relaxations.base import Base, Relaxed
-from qkpbound.relaxations.cqp import Cqp
+from qkpbound.model.problem import Problem
+from qkpbound.model.sense import own_value
 from qkpbound.relaxations.lp import Lp
-from qkpbound.relaxations.sdp import Sdp
-from qkpbound.search import solve
-from qkpbound.search.cutting import PAPER_FAMILIES
-from qkpbound.stop import Stop
+from qkpbound.relaxations.protocol import Base, Relaxed
+from qkpbound.relaxations.sdp.admm import Sdp
+from qkpbound.search.solving import solve
 from qkpbound.study.rounds import Incumbent, Progress, cutting_planes
 from qkpbound.study.runs import ALL_TOGETHER, NO_CUTS, Run
+from qkpbound.support.stop import Stop
 
 # A warm ADMM gains more from the next cuts than from iterating on after this.
 _ADMM_STEPS_PER_ROUND = 200
@@ -140,10 +143,7 @@ class Study:
         limit = math.inf if self.time_limit is None else self.time_limit
         if not isinstance(limit, Real) or not limit > 0:
             raise InputError(f"the time limit must be a positive number, not {self.time_limit!r}")
-        if not isinstance(self.max_rounds, Integral) or self.max_rounds < 1:
-            raise InputError(
-                f"max_rounds must be a whole number from 1 up, not {self.max_rounds!r}"
-            )
+        arguments.whole(self.max_rounds or 0, "max_rounds", 1)
         self.seconds: float = float(limit)
         self.stop: Stop = Stop()
         self.contenders: dict[str, list[Any]] = self._contenders()
@@ -188,7 +188,6 @@ class _Bench:
     def __init__(self, study: Study, instance: Instance, x: Any, proved: bool) -> None:
         self.study, self.instance, self.proved = study, instance, proved
         self.problem = Problem.of(instance)
-        self.sign = 1.0 if instance.sense == "max" else -1.0
         self.best = instance.value(x)
         selection = np.asarray(x, dtype=float)
         self.incumbent = Incumbent(
@@ -227,7 +226,7 @@ class _Bench:
         return self._row(name, "exact" if exact else "heuristic", progress, stop)
 
     def _row(self, family: str, separation: str, progress: Progress, stop: Stop) -> Run:
-        closed = None
+        closed, own = None, partial(own_value, self.instance, outwards=True)
         if self.alone.status == "converged":
             share = (self.alone.upper - progress.upper) / (self.alone.upper - self.incumbent.value)
             closed = 1.0 if progress.status == "optimal" else share
@@ -238,7 +237,7 @@ class _Bench:
             base=self.study.base,
             family=family,
             separation=separation,
-            bound=self._in_own_sense(progress.upper),
+            bound=own(progress.upper),
             best=self.best,
             proved=self.proved,
             closed=closed,
@@ -249,10 +248,5 @@ class _Bench:
             seconds=stop.elapsed(),
             status=progress.status,
             user_cuts=progress.user_cuts,
-            history=tuple((when, self._in_own_sense(upper)) for when, upper in progress.history),
+            history=tuple((when, own(upper)) for when, upper in progress.history),
         )
-
-    def _in_own_sense(self, upper: float) -> float:
-        """Undo the negation and add the constant, rounding away from the optimum."""
-        bound = self.sign * float(upper) + self.instance.constant
-        return math.nextafter(bound, self.sign * math.inf) if self.instance.constant else bound

@@ -1,29 +1,26 @@
 """The cutting-plane loop: separate, add, solve again."""
 
 import logging
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from qkpbound._types import Floats
-from qkpbound.cuts.families import is_builtin
 from qkpbound.cuts.pool import Pool
 from qkpbound.cuts.protocol import Cut, Point
-from qkpbound.problem import Problem
-from qkpbound.relaxations.base import Base, Relaxed
-from qkpbound.stop import Stop
+from qkpbound.cuts.round import Round
+from qkpbound.model.problem import Problem
+from qkpbound.relaxations.protocol import Base, Relaxed
+from qkpbound.support.stop import Stop
+from qkpbound.support.types import Floats
 
 # A bound this close to the best value, relatively, has met it: LP solvers promise no more.
 MET = 1e-7
 # Below this many cuts for each item, slack ones cost less than finding them again.
 _CUTS_KEPT_PER_ITEM = 10
 _FEW_CUTS = 500
-# Of the time left, this much may go on slow separators; the rest is for using their cuts.
-_SEPARATION_SHARE = 0.75
 # A user's cut may miss a feasible point by this share of its size, through rounding alone.
 _ROUNDING = 1e-9
 
@@ -91,7 +88,7 @@ def cutting_planes(
         assert relaxed.X is not None
         point = Point(relaxed.x, relaxed.X, problem.weights, problem.capacity)
         with progress.timing("separation", stop):
-            found = _Search(separators, point, stop)
+            found = Round(separators, point, stop, fair=True)
         if wrong := incumbent.refutes(found.theirs):
             items = np.flatnonzero(incumbent.x).tolist()
             _log.warning(
@@ -117,27 +114,3 @@ def cutting_planes(
         progress.history.append((stop.elapsed(), progress.upper))
     progress.status = "optimal"
     return progress
-
-
-class _Search:
-    """One round's search: the built-in families' cuts, the users', and whether time cut it short.
-
-    In mixed mode no MILP is solved while any family's heuristic still finds cuts.
-    """
-
-    def __init__(self, separators: Sequence[Any], point: Point, stop: Stop) -> None:
-        self._point, self._stop, self._count = point, stop, len(separators)
-        self.cut_short = False
-        built_in = [separator for separator in separators if is_builtin(separator)]
-        users = [separator for separator in separators if not is_builtin(separator)]
-        self.ours = [cut for family in built_in for cut in family.quickly(point, stop)]
-        self.theirs = [cut for user in users for cut in self._slowly(user.separate, math.inf)]
-        for family in [each for each in built_in if each.settings.mode == "exact" or not self.ours]:
-            self.ours += self._slowly(family.thoroughly, family.settings.milp_seconds)
-
-    def _slowly(self, separate: Callable[[Point, Stop], list[Cut]], limit: float) -> list[Cut]:
-        share = self._stop.within(self._stop.remaining() * _SEPARATION_SHARE / self._count)
-        allowed = min(limit, share.remaining())
-        cuts = separate(self._point, share)
-        self.cut_short |= share.elapsed() >= allowed
-        return cuts

@@ -77,7 +77,7 @@ def test_a_bad_file_gets_one_line_and_status_2(run, command, tmp_path, text, cau
     [
         (["bound", "--method", "magic"], "unknown method"),
         (["bound", "--time-limit", "-1"], "at least 0"),
-        (["bound", "--output", SAMPLE], "is an input"),
+        (["bound", "--output", SAMPLE], "is also the input"),
         (["solve", "--start", "1,99"], "'99' is no item"),
     ],
 )

@@ -8,20 +8,20 @@ from cqk_oracle import KINDS, KNAPSACK_METHODS, assert_optimal, random_knapsack,
 from numpy.testing import assert_allclose
 
 from qkpbound import cqk
-from qkpbound.cqk import _threads
+from qkpbound.cqk import parallel
 
 N = 50_021
 
 
 @pytest.fixture
 def small_chunks(monkeypatch):
-    monkeypatch.setattr(_threads, "MIN_CHUNK_BYTES", 2000)
+    monkeypatch.setattr(parallel, "MIN_CHUNK_BYTES", 2000)
 
 
 def test_threads_are_used_only_where_they_pay():
-    assert _threads.chunks(N, 40, 8) == [(0, N)]
-    assert len(_threads.chunks(10**7, 40, 3)) == 3
-    assert len(set(_threads.run(lambda *_: threading.get_ident(), [(0, 1), (1, 2)]))) == 2
+    assert parallel.chunks(N, 40, 8) == [(0, N)]
+    assert len(parallel.chunks(10**7, 40, 3)) == 3
+    assert len(set(parallel.run(lambda *_: threading.get_ident(), [(0, 1), (1, 2)]))) == 2
 
 
 @pytest.mark.parametrize("method", sorted(set(KNAPSACK_METHODS) - {"jacobi"}))

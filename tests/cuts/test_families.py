@@ -5,7 +5,7 @@ from cut_oracles import feasible, random_point, worst_violation
 from qkpbound.cuts import Point
 from qkpbound.cuts.families import BUILT_IN, is_builtin, separators
 from qkpbound.errors import InputError
-from qkpbound.stop import Stop
+from qkpbound.support.stop import Stop
 
 
 @pytest.mark.parametrize("name", BUILT_IN)

@@ -8,7 +8,7 @@ from cut_oracles import all_covers, pairings, random_point
 from qkpbound.cuts import Point, milp
 from qkpbound.cuts.families import separators
 from qkpbound.cuts.family import MIN_VIOLATION, Settings
-from qkpbound.stop import Stop
+from qkpbound.support.stop import Stop
 
 
 def points(count, n):

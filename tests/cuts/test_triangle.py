@@ -4,7 +4,7 @@ import pytest
 from cut_oracles import random_point
 
 from qkpbound.cuts.families import separators
-from qkpbound.stop import Stop
+from qkpbound.support.stop import Stop
 
 
 def test_the_first_cut_is_the_most_violated_of_all_four_types():

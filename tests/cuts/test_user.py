@@ -8,7 +8,7 @@ from qkpbound.cuts.ci import Covers
 from qkpbound.cuts.families import is_builtin, separators
 from qkpbound.cuts.family import Settings
 from qkpbound.errors import InputError
-from qkpbound.stop import Stop
+from qkpbound.support.stop import Stop
 
 POINT = Point(np.ones(3), np.ones((3, 3)), np.ones(3), 2.0)
 

@@ -6,8 +6,8 @@ import qkpbound as qb
 from qkpbound.heuristics.local import fill_and_swap
 from qkpbound.heuristics.pca import pca_rounding
 from qkpbound.heuristics.tabu import TabuSearch
-from qkpbound.problem import Problem
-from qkpbound.stop import Stop
+from qkpbound.model.problem import Problem
+from qkpbound.support.stop import Stop
 
 
 def test_pca_recovers_a_rank_one_point_and_drops_the_least_until_it_fits():

@@ -4,14 +4,14 @@ import pytest
 from qkp_oracles import lifted_rows, sdp_value
 
 import qkpbound as qb
-from qkpbound.problem import Problem
-from qkpbound.relaxations import row_cones
-from qkpbound.relaxations.cqp import Cqp, paper_start
+from qkpbound.cwics.cqp import Cqp, paper_start
+from qkpbound.model.problem import Problem
 from qkpbound.relaxations.linearisation import Linearisation
-from qkpbound.relaxations.rows import RowKnapsacks
-from qkpbound.relaxations.sdp import Sdp
-from qkpbound.relaxations.spectrum import PositivePart
-from qkpbound.stop import Stop
+from qkpbound.relaxations.rows.tuning import RowKnapsacks
+from qkpbound.relaxations.sdp import row_cones
+from qkpbound.relaxations.sdp.admm import Sdp
+from qkpbound.relaxations.sdp.spectrum import PositivePart
+from qkpbound.support.stop import Stop
 
 
 def signed(seed, n=14):

@@ -5,7 +5,8 @@ import pytest
 from qkp_oracles import awkward, check, linearised, optimum
 
 import qkpbound as qb
-from qkpbound.search import branching, dive, methods, solving, stages
+from qkpbound.bounding import methods, tuning
+from qkpbound.search import branching, dive, solving
 
 
 def signed(n, seed):
@@ -18,7 +19,7 @@ def signed(n, seed):
 def deep_search(request, monkeypatch, no_heuristics):
     """Make small instances go through the queue of parts, in each of its modes."""
     monkeypatch.setattr(methods, "STRONG", ())
-    monkeypatch.setattr(stages, "WORTH_SHRINKING", 2)
+    monkeypatch.setattr(tuning, "WORTH_SHRINKING", 2)
     for module in (branching, solving):
         monkeypatch.setattr(module, "DIVE_WORK", 1e5)
     monkeypatch.setattr(branching, "_DIVE_SWEEPS", 0)
@@ -26,8 +27,8 @@ def deep_search(request, monkeypatch, no_heuristics):
     monkeypatch.setattr(dive, "_SLICE", 1)
     monkeypatch.setattr(solving, "_prefers_sdp", lambda _: request.param == "sdp")
     if request.param == "no board":
-        monkeypatch.setattr("qkpbound.relaxations.steps._ANY_DENSITY_ITEMS", 0)
-        monkeypatch.setattr("qkpbound.relaxations.steps._LEAST_DENSITY", 9)
+        monkeypatch.setattr("qkpbound.relaxations.rows._ANY_DENSITY_ITEMS", 0)
+        monkeypatch.setattr("qkpbound.relaxations.rows._LEAST_DENSITY", 9)
 
 
 def test_solve_equals_enumeration():

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from qkpbound.smooth import _wolfe
-from qkpbound.smooth._null_space import NULL_SPACES
+from qkpbound.smooth import wolfe
+from qkpbound.smooth.null_space import NULL_SPACES
 
 LINES = {
     "parabola": lambda t: ((t - 3) ** 2, 2 * (t - 3)),
@@ -24,10 +24,10 @@ def test_a_basis_times_its_transpose_projects_on_the_null_space(name, a):
 @pytest.mark.parametrize("line", LINES)
 def test_the_line_search_ends_at_the_wolfe_conditions_or_their_approximation(line, first):
     def evaluate(step):
-        return _wolfe.Sample(step, *LINES[line](step)), None
+        return wolfe.Sample(step, *LINES[line](step)), None
 
     origin, noise = evaluate(0.0)[0], 1e-12
-    found, _ = _wolfe.search(evaluate, origin, first, np.inf, noise)
+    found, _ = wolfe.search(evaluate, origin, first, np.inf, noise)
     assert found.slope >= 0.9 * origin.slope
     assert found.value <= origin.value + 0.1 * found.step * origin.slope or (
         found.value <= origin.value + noise and found.slope <= -0.8 * origin.slope

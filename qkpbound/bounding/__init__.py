@@ -1,0 +1,1 @@
+"""One node: the order of stages, fixing, probing and warm starts."""

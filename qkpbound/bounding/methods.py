@@ -1,0 +1,139 @@
+"""The methods of `bound`, each as an order of stages."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from qkpbound.bounding import tuning
+from qkpbound.bounding.stages import Stages
+from qkpbound.cwics.loop import CWICS
+from qkpbound.errors import SizeError
+from qkpbound.relaxations.linearisation import LINEARISATION
+from qkpbound.relaxations.lowrank import LOWRANK
+from qkpbound.relaxations.protocol import Relaxation
+from qkpbound.relaxations.rows import ROWS, fits_board
+from qkpbound.relaxations.sdp import SDP
+
+Stage = Callable[[Stages], None]
+
+RELAXATIONS = (CWICS, SDP, LOWRANK, ROWS, LINEARISATION)
+
+
+def _linearisation(stages: Stages) -> None:
+    problem = stages.node.problem
+    sparse = len(problem.pair_ids) < 0.1 * problem.n**2
+    if not fits_board(problem):
+        replace(stages, effort=tuning.SOLE_EFFORT * stages.effort).follow(LINEARISATION)
+    elif sparse and problem.n > tuning.LINEARISATION_LEAST_ITEMS:
+        stages.follow(LINEARISATION)
+
+
+def _rows(stages: Stages) -> None:
+    if fits_board(stages.node.problem):
+        stages.follow(ROWS)
+
+
+def _lowrank(stages: Stages) -> None:
+    fresh = "sdp" not in stages.bounds
+    if fresh and tuning.LOWRANK_ITEMS[0] <= stages.node.problem.n <= tuning.LOWRANK_ITEMS[1]:
+        stages.follow(LOWRANK)
+
+
+def _sdp(stages: Stages) -> None:
+    stages.follow(SDP, True)
+
+
+def _cwics(stages: Stages) -> None:
+    stages.follow(CWICS, stages.cwics)
+
+
+def _cwics_on_core(stages: Stages) -> None:
+    core, whole = stages.node.problem.n, stages.run.incumbent.n
+    sized = core <= tuning.CWICS_CORE_ITEMS and whole > tuning.TINY_ITEMS
+    if sized and stages.stop.remaining() > tuning.CWICS_SECONDS:
+        _cwics(stages)
+
+
+LINEAR: tuple[Stage, ...] = (_linearisation, _rows)
+SEMIDEFINITE: tuple[Stage, ...] = (lambda stages: stages.follow(SDP),)
+CHEAP: tuple[Stage, ...] = (*LINEAR, Stages.tabu)
+STRONG: tuple[Stage, ...] = (*CHEAP, _lowrank, Stages.probing, _sdp)
+
+
+def cascade(stages: Stages, order: Sequence[Stage]) -> None:
+    """Run stages in order, fixing after each, and start over whenever much has been fixed."""
+    position, size = 0, stages.node.problem.n
+    while position < len(order) and not stages.done():
+        order[position](stages)
+        if not stages.stop:
+            stages.shrink()
+        position += 1
+        if stages.node.problem.n <= (1 - tuning.WORTH_SHRINKING) * size:
+            position, size = 0, stages.node.problem.n
+
+
+def _persist(stages: Stages, order: Sequence[Stage]) -> None:
+    """One cascade, and more patient ones if the user has allowed time for them."""
+    cascade(stages, order)
+    while math.isfinite(stages.stop.remaining()) and stages.effort < tuning.MOST_EFFORT:
+        stages.effort *= tuning.EFFORT_GROWTH
+        cascade(stages, order)
+
+
+def auto(stages: Stages) -> None:
+    """Every method, cheapest first."""
+    if stages.inherited:  # the parent has set the threshold, and a cutoff may be only a step away
+        cascade(stages, (*LINEAR, Stages.probing))
+    _persist(stages, (*STRONG, _cwics_on_core))
+
+
+def cwics(stages: Stages) -> None:
+    """Algorithm 4. The tuned form starts from the ADMM with quick cuts, and fixes what it can."""
+    paper, start, _ = stages.cwics
+    if not paper and start == "sdp":
+        stages.effort = tuning.CWICS_EFFORT
+        _persist(stages, (_first_tabu, _sdp, _cwics))
+        return
+    stages.shrinking = False
+    if start == "sdp":
+        stages.follow(SDP)
+    # The paper's runs end by their count of iterations alone.
+    stages.effort = math.inf if paper else tuning.NAMED_EFFORT
+    if not stages.done():
+        _cwics(stages)
+
+
+def _first_tabu(stages: Stages) -> None:
+    if stages.bounds or not stages.inherited:
+        stages.tabu(report=bool(stages.bounds))
+
+
+def _alone(relaxation: Relaxation) -> Stage:
+    """One relaxation of the whole problem, with the search for selections before and after."""
+
+    def method(stages: Stages) -> None:
+        stages.shrinking = False
+        stop, stages.stop = stages.stop, stages.stop.within(0.9 * stages.stop.remaining())
+        _first_tabu(stages)
+        stages.effort = tuning.NAMED_EFFORT * (4 if math.isfinite(stop.remaining()) else 1)
+        stages.follow(relaxation)
+        stages.stop, stages.effort = stop, 4.0
+        if not stages.done():
+            stages.tabu()
+
+    return method
+
+
+METHODS: dict[str, Stage] = {"auto": auto, **{each.name: _alone(each) for each in RELAXATIONS}}
+METHODS["cwics"] = cwics
+_MOST_ITEMS = {each.name: each.most_items for each in RELAXATIONS}
+
+
+def check_size(method: str, n: int) -> None:
+    """Refuse a method that is too heavy for so many free items."""
+    if n > _MOST_ITEMS.get(method, n):
+        fitting = ", ".join(name for name in METHODS if n <= _MOST_ITEMS.get(name, n))
+        raise SizeError(
+            f"method {method} takes at most {_MOST_ITEMS[method]:,} items, and this instance has "
+            f"{n:,}; methods that fit: {fitting}"
+        )

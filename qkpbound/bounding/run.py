@@ -1,0 +1,105 @@
+"""What one call of `bound` or `solve` shares between its stages."""
+
+import math
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from qkpbound.bounding.incumbent import Incumbent
+from qkpbound.result import Step
+from qkpbound.support.stop import Stop
+
+Callback = Callable[[Step], object]
+
+# Below this order, waking a second BLAS thread costs more than it saves.
+_THREADED_BLAS_ITEMS = 400
+
+
+@cache
+def _blas() -> Any:
+    return ThreadpoolController().select(user_api="blas")
+
+
+_blas_owner = threading.Lock()
+
+
+@contextmanager
+def _blas_limit(threads: int) -> Iterator[None]:
+    """The limit is for the whole process, so only the outermost caller sets and restores it."""
+    if not _blas_owner.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _blas().limit(limits=threads):
+            yield
+    finally:
+        _blas_owner.release()
+
+
+class Run:
+    """The incumbent, the stopping rule, the random numbers and the history."""
+
+    def __init__(
+        self,
+        incumbent: Incumbent,
+        stop: Stop,
+        *,
+        callback: Callback | None = None,
+        max_iterations: int | None = None,
+        seed: int = 0,
+        threads: int = 1,
+    ) -> None:
+        self.incumbent, self.threads = incumbent, threads
+        self.random = np.random.default_rng(seed)
+        self.history: list[Step] = []
+        self.upper = math.inf
+        self.nodes = 0
+        self.short_of_time = False
+        self._max_iterations = max_iterations
+        self._callback, self._clock = callback, stop
+        self.stop = stop.or_when(self._reason)
+
+    def report(self, upper: float, stage: str) -> None:
+        """Record an iteration that ends with a certified bound on the whole search space."""
+        self.upper = min(self.upper, upper)
+        step = self.step(stage)
+        self.history.append(step)
+        if self._callback is not None and self._callback(step) is True:
+            self._clock.interrupt()
+
+    def step(self, stage: str) -> Step:
+        """The bounds as they stand."""
+        return Step(self.elapsed(), *self.incumbent.bounds(self.upper), stage)
+
+    def status(self) -> str:
+        """Why the run has ended."""
+        return self.stop.reason() or ("time_limit" if self.short_of_time else "converged")
+
+    def elapsed(self) -> float:
+        """Seconds since the call began."""
+        return self._clock.elapsed()
+
+    def blas_for(self, n: int) -> AbstractContextManager[None]:
+        """Let BLAS use as many threads as pay at this order."""
+        return _blas_limit(self.threads if n >= _THREADED_BLAS_ITEMS else 1)
+
+    @contextmanager
+    def single_threaded(self) -> Iterator[int]:
+        """Hand all the threads to the caller, leaving one to each stage and to BLAS."""
+        threads, self.threads = self.threads, 1
+        try:
+            with _blas_limit(1):
+                yield threads
+        finally:
+            self.threads = threads
+
+    def _reason(self) -> str | None:
+        if status := self.incumbent.verdict(self.upper) or self._clock.reason():
+            return status
+        spent = self._max_iterations is not None and len(self.history) >= self._max_iterations
+        return "iteration_limit" if spent else None

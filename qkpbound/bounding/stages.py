@@ -1,0 +1,126 @@
+"""The methods as stages that work on a node until they stall."""
+
+import math
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from qkpbound.bounding import primal, tuning
+from qkpbound.bounding.probing import probed
+from qkpbound.bounding.run import Run
+from qkpbound.bounding.subproblem import Subproblem
+from qkpbound.cwics.parameters import Parameters
+from qkpbound.model.problem import FREE
+from qkpbound.relaxations.cutting import Cutting
+from qkpbound.relaxations.protocol import Relaxation, Relaxed, Task
+from qkpbound.relaxations.rows import fits_board
+from qkpbound.relaxations.sdp import SDP
+from qkpbound.support.stop import Stop
+
+
+@dataclass
+class Stages:
+    """Runs stages on a node.
+
+    `effort` multiplies every patience. If `shrinking`, a stage ends as soon as fixing pays. Only a
+    node that is the whole search space may be `reporting`.
+    """
+
+    node: Subproblem
+    run: Run
+    stop: Stop
+    cutting: Cutting = field(default_factory=Cutting)
+    cwics: Parameters = field(default_factory=Parameters)
+    effort: float = 1.0
+    shrinking: bool = True
+    reporting: bool = True
+    inherited: bool = False  # whether a warm start has set the threshold
+    bounds: dict[str, float] = field(default_factory=dict)  # each stage's own last best
+
+    def done(self) -> bool:
+        """Whether the node is closed, or the run has stopped."""
+        return self.node.certificate.upper < self.run.incumbent.threshold or bool(self.stop)
+
+    def shrink(self) -> None:
+        """Fix what has been proved."""
+        self.node.shrink(self.run.incumbent)
+        if self.reporting:
+            self.run.upper = min(self.run.upper, self.node.upper)
+
+    def probing(self) -> None:
+        """One pass of probes, if a board can hold the problem."""
+        if fits_board((node := self.node).problem):
+            node.absorb(probed(node, self.run.incumbent.threshold, self.stop, self.effort))
+            self._report("probing")
+
+    def tabu(self, *, report: bool = True) -> None:
+        """The search for a better selection."""
+        problem, before = self.node.problem, self.run.incumbent.value
+        rounds = self.effort * min(tuning.TABU_ROUNDS_PER_ITEM * problem.n, tuning.MOST_TABU_ROUNDS)
+        stop = self.stop.within(0.3 * self.stop.remaining())
+        primal.tabu(problem, self.node.x, self.run, rounds, stop)
+        if report and self.run.incumbent.value > before:
+            self._report("tabu")
+
+    def follow(self, method: Relaxation, options: Any = None) -> None:
+        """Take a relaxation's steps until they stall."""
+        node, name, (window, share) = self.node, method.name, method.stall
+        if node.problem.n > method.most_items:
+            return
+        task = Task(node.problem, node.memory, self.stop, node.x, self.cutting, options)
+        series, helper = method.steps(task), primal.tabu_alongside(task, self.run, method.one_core)
+        window = math.ceil(window * min(self.effort, 16) ** 0.5)
+        bests, sharpened_at = [math.inf], math.inf
+        with helper, closing(series), self.run.blas_for(node.problem.n):
+            for relaxed in series:
+                node.absorb(relaxed)
+                self._round(method, relaxed, len(bests))
+                bests.append(min(bests[-1], relaxed.upper))
+                self.bounds[name] = bests[-1]
+                if self._worth_sharpening(relaxed, sharpened_at):
+                    sharpened_at = self._gap(relaxed.upper)
+                    node.sharpen(relaxed)
+                self._report(name)
+                if self.done() or self._can_shrink():
+                    break
+                if len(bests) > window + 1 and self.effort < math.inf:
+                    gain = bests[-window - 1] - bests[-1]
+                    if not gain > share / self.effort * self._gap(bests[-1]):
+                        break
+        # A stage gives up a little early when it sees that its next step would not end in time.
+        self.run.short_of_time |= self.stop.remaining() <= 3 * method.least_seconds(node.problem.n)
+
+    def _round(self, method: Relaxation, relaxed: Relaxed, step: int) -> None:
+        """Round the relaxed point: at steps 1, 2, 4 and so on, or at each if they are slow."""
+        if self.node.certificate.upper < self.run.incumbent.threshold:
+            return
+        early = self.inherited and 1 < step < 8  # a child's point is good from the start
+        if self.reporting and (method.slow_steps or (step.bit_count() == 1 and not early)):
+            primal.round_relaxed(self.node.problem, relaxed, self.run)
+
+    def _worth_sharpening(self, relaxed: Relaxed, last_gap: float) -> bool:
+        """Limits on single items cost several certificates, and fix little at a wide gap."""
+        n, gap = self.node.problem.n, self._gap(relaxed.upper)
+        if relaxed.semidefinite is None or n > SDP.most_items or self.done():
+            return False
+        if self.stop.remaining() < 3 * SDP.least_seconds(n):
+            return False
+        near = gap <= tuning.SHARPEN_WITHIN * self._gap(self.node.certificate.upper)
+        fall = tuning.SHARPEN_AT if n > tuning.ALWAYS_SHARPEN_ITEMS else 1
+        return near and gap <= fall * last_gap
+
+    def _gap(self, upper: float) -> float:
+        threshold = self.run.incumbent.threshold
+        return max(upper - threshold, 1e-9 * abs(upper)) if math.isfinite(threshold) else abs(upper)
+
+    def _can_shrink(self) -> bool:
+        if not self.shrinking:
+            return False
+        state = self.node.forced(self.run.incumbent.threshold)
+        return bool(np.mean(state != FREE) >= tuning.WORTH_SHRINKING)
+
+    def _report(self, stage: str) -> None:
+        if self.reporting:
+            self.run.report(self.node.upper, stage)

@@ -1,0 +1,93 @@
+"""Bounds from splitting each pair's profit between its two items.
+
+Adding u_i x_i (c - w'x) >= 0 for every item changes a pair's profit to
+p = p_ij - u_i w_j - u_j w_i. Then, for any t from 0 to 1,
+
+    p x_i x_j <= p (t x_i + (1 - t) x_j)   if p >= 0,
+    p x_i x_j <= p t (x_i + x_j - 1)       if p < 0.
+"""
+
+import numpy as np
+
+from qkpbound.certify.knapsack import Certificate, close
+from qkpbound.model.problem import Pairs, Problem
+from qkpbound.support.jit import kernel, vector_kernel
+from qkpbound.support.types import EPSILON, Floats
+
+
+def from_splits(problem: Problem, splits: Floats, rows: Floats | None = None) -> Certificate:
+    """Certify a split t for each listed pair, and multipliers u for the rows (0 by default)."""
+    return close(problem, *split_profits(problem, splits, rows))
+
+
+@np.errstate(all="ignore")
+def split_profits(
+    problem: Problem, splits: Floats, rows: Floats | None = None
+) -> tuple[Floats, float, float]:
+    """The linear objective that the splits leave: its profits, constant and rounding error."""
+    rows = np.zeros(problem.n) if rows is None else np.maximum(rows, 0.0, dtype=float)
+    weights, capacity = problem.weights, problem.capacity
+    profits = problem.linear + rows * (capacity - weights)
+    constants = np.zeros(problem.n)
+    size = _share_listed(problem.pairs, splits, rows, weights, profits, constants)
+    size += np.abs(problem.linear).sum() + rows.sum() * (capacity + 2 * weights.sum())
+    return profits, float(constants.sum()), sum_error(problem.n, float(size))
+
+
+@kernel
+def sum_error(n: int, size: float) -> float:
+    """The rounding error of sums of n sums of n terms, whose sizes add up to `size`."""
+    return (4 * n + 32) * EPSILON * size
+
+
+@kernel
+def _fraction(value: float) -> float:
+    """Clip to [0, 1], with NaN going to 0."""
+    value = value if value > 0.0 else 0.0
+    return value if value < 1.0 else 1.0
+
+
+@kernel
+def _share_listed(
+    pairs: Pairs, splits: Floats, rows: Floats, weights: Floats, profits: Floats, constants: Floats
+) -> float:
+    size = 0.0
+    for k in range(len(splits)):
+        i, j = pairs.first[k], pairs.second[k]
+        size += abs(pairs.profits[k])
+        profit = pairs.profits[k] - rows[i] * weights[j] - rows[j] * weights[i]
+        share = profit * _fraction(splits[k])
+        profits[i] += share
+        if profit >= 0.0:
+            profits[j] += profit - share
+        else:
+            profits[j] += share
+            constants[i] -= share
+    return size
+
+
+@vector_kernel
+def share_dense(
+    pairs: Floats, gains: Floats, losses: Floats, rows: Floats, weights: Floats, profits: Floats
+) -> tuple[float, float]:
+    """Add every pair's shares to `profits`. Returns the constant term and the pairs' size.
+
+    Only the part below the diagonal is read, up to the length of `profits`. `gains` holds t for
+    where p is positive, `losses` for where it is negative, and `rows` must not be negative.
+    """
+    constant = size = 0.0
+    for i in range(len(profits)):
+        own = lost = 0.0
+        row, weight = rows[i], weights[i]
+        for j in range(i):
+            profit = pairs[i, j] - row * weights[j] - rows[j] * weight
+            gain = profit if profit > 0.0 else 0.0
+            share = gain * _fraction(np.float64(gains[i, j]))
+            loss = (profit - gain) * _fraction(np.float64(losses[i, j]))
+            size += abs(pairs[i, j])
+            own += share
+            lost += loss
+            profits[j] += gain - share + loss
+        profits[i] += own + lost
+        constant -= lost
+    return constant, size

@@ -1,0 +1,1 @@
+"""The same problems on any array library, such as torch or CuPy."""

@@ -1,0 +1,1 @@
+"""The continuous quadratic knapsack problem, on NumPy arrays."""

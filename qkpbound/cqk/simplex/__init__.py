@@ -1,0 +1,1 @@
+"""Simplices and l1 balls, on NumPy arrays."""

@@ -1,0 +1,42 @@
+"""One round of separation."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from qkpbound.cuts.families import is_builtin
+from qkpbound.cuts.protocol import Cut, Point
+from qkpbound.support.stop import Stop
+
+# Of the time left, this much may go on slow separators; the rest is for using their cuts.
+_SEPARATION_SHARE = 0.75
+
+
+class Round:
+    """The built-in families' cuts, the users', and whether time cut the search short.
+
+    Outside exact mode, MILPs run only if nothing else found a cut. In a `fair` round each family
+    then has its turn and its share of the time; otherwise the first to find a cut ends the round.
+    """
+
+    def __init__(
+        self, separators: Sequence[Any], point: Point, stop: Stop, *, fair: bool = False
+    ) -> None:
+        self._point, self._stop = point, stop
+        self._share = _SEPARATION_SHARE / max(len(separators), 1) if fair else 1.0
+        self.cut_short = False
+        built_in = [separator for separator in separators if is_builtin(separator)]
+        users = [separator for separator in separators if not is_builtin(separator)]
+        self.ours = [cut for family in built_in for cut in family.quickly(point, stop)]
+        self.theirs = [cut for user in users for cut in self._slowly(user.separate, math.inf)]
+        found = bool(self.ours)
+        for family in built_in:
+            if family.settings.mode == "exact" or not (found if fair else self.ours + self.theirs):
+                self.ours += self._slowly(family.thoroughly, family.settings.milp_seconds)
+
+    def _slowly(self, separate: Callable[[Point, Stop], list[Cut]], limit: float) -> list[Cut]:
+        share = self._stop.within(self._stop.remaining() * self._share)
+        allowed = min(limit, share.remaining())
+        cuts = [] if share else list(separate(self._point, share))
+        self.cut_short |= share.elapsed() >= allowed
+        return cuts

@@ -1,0 +1,1 @@
+"""The solvers' form of a problem: pairs, grain and presolve."""

@@ -1,0 +1,57 @@
+"""The spacing of the objective's values, which lets a bound be rounded down."""
+
+import math
+
+import numpy as np
+
+from qkpbound.support.jit import kernel, vector_kernel
+from qkpbound.support.types import EPSILON, Floats
+from qkpbound.support.units import EXACT_LIMIT
+
+# Decimal profits are looked for down to this many digits of the largest.
+_DECIMAL_DIGITS = 9
+# Thirds and the like are looked for as fractions of a small profit: this has all divisors to 16.
+_DENOMINATORS, _SAMPLE = 720_720, 1000
+
+
+@vector_kernel
+def absolute_sum(values: Floats) -> float:
+    """The 1-norm, with no temporary array."""
+    total = 0.0
+    for k in range(len(values)):
+        total += abs(values[k])
+    return total
+
+
+@kernel
+def _common_divisor(values: Floats, unit: float, tolerance: float, divisor: int) -> int:
+    """Of a divisor and the values in units, or -1 unless all are whole numbers of them."""
+    for value in values:
+        units = value / unit
+        whole = np.rint(units)
+        if divisor < 0 or abs(units - whole) > tolerance * abs(units):
+            return -1
+        if divisor != 1:
+            divisor = math.gcd(divisor, np.int64(whole))
+    return divisor
+
+
+def grain_and_noise(linear: Floats, profits: Floats) -> tuple[float, float]:
+    """Whole profits add up exactly. Decimals and fractions have noise around their grain."""
+
+    def grain_in(unit: float, tolerance: float) -> float:
+        divisor = _common_divisor(linear, unit, tolerance, 0)
+        return unit * max(_common_divisor(profits, unit, tolerance, divisor) or 1, 0)
+
+    size = absolute_sum(linear) + absolute_sum(profits)
+    if size < EXACT_LIMIT and (grain := grain_in(1.0, 0.0)):
+        return grain, 0.0
+    noise = (2 * len(linear) + 64) * EPSILON * size
+    largest = max(max(part.max(initial=1e-200), -part.min(initial=0)) for part in (linear, profits))
+    sample = np.abs(np.concatenate([linear[:_SAMPLE], profits[:_SAMPLE]]))
+    decimal = 10.0 ** (math.floor(math.log10(largest)) + 1 - _DECIMAL_DIGITS)
+    fractional = float(sample.min(initial=largest, where=sample > 0)) / _DENOMINATORS
+    for unit in (decimal, max(fractional, decimal / _DENOMINATORS)):
+        if (grain := grain_in(unit, 8 * EPSILON)) > 100 * noise:
+            return grain, noise
+    return 0.0, noise

@@ -1,0 +1,186 @@
+"""Primal-dual sweeps that tune the multipliers of the row-knapsack bound on a board.
+
+The bound is a saddle point over x and the multipliers of `certify.splits`. Each sweep moves the
+splits against an extrapolated x, the row multipliers along their gradient, and x towards its
+profits, in the manner of Chambolle and Pock. All of it is in float32, and none of it is trusted.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from qkpbound.certify import board as at
+from qkpbound.certify.board import LANES, LEAD, LIVE, RATE, ROW, SIZE, SPREAD, Board, X
+from qkpbound.certify.dense import most_items
+from qkpbound.support.jit import compiled, kernel, vector_kernel
+from qkpbound.support.types import Floats
+
+# The product of the first two must stay below 2, where the sweeps begin to oscillate.
+X_STEP = 3.0
+SPLIT_STEP = 1.3 / X_STEP
+ROW_STEP = 2.5
+# Each row's step grows while its gradient keeps its sign, and shrinks when that changes.
+_QUICKEN, _SLACKEN, _LEAST_PACE, _MOST_PACE = 1.1, 0.5, 0.1, 5.0
+# Items at 0 still tune their own row, as if they were at this level, for better reduced costs.
+LEAST_LEVEL = 0.05
+# How much of a clipped move still steers the splits; it evens out the reduced costs.
+OVERSHOOT = 0.3
+_PRICE_STEPS = 30
+_PRICE_TOLERANCE = 1e-4
+_ZERO, _ONE = np.float32(0), np.float32(1)
+
+
+@partial(compiled, fastmath=True)
+def _move_splits(
+    pairs: Floats, gains: Floats, losses: Floats, quick: Floats, count: int, step: float
+) -> float:
+    """Update the splits, sum each row's SHARE, LOAD and SPREAD, and return the constant term."""
+    constant, pace = 0.0, np.float32(step)
+    width = (count + LANES - 1) // LANES * LANES
+    for i in range(count):
+        row, size, lead = quick[ROW, i], quick[SIZE, i], quick[LEAD, i]
+        level = max(quick[X, i], np.float32(LEAST_LEVEL))
+        share = load = spread = lost = _ZERO
+        quick[LIVE, i] = _ZERO
+        for j in range(width):
+            live, x = quick[LIVE, j], quick[X, j]
+            profit = live * (pairs[i, j] - row * quick[SIZE, j] - quick[ROW, j] * size)
+            gain = min(max(gains[i, j] + live * pace * (quick[LEAD, j] - lead), _ZERO), _ONE)
+            loss = losses[i, j] + live * pace * (quick[LEAD, j] + lead - _ONE)
+            loss = min(max(loss, _ZERO), _ONE)
+            gains[i, j], losses[i, j] = gain, loss
+            positive = profit > _ZERO
+            share += profit * (gain if positive else loss)
+            lost += min(profit, _ZERO) * loss
+            product = x + gain * (level - x) if positive else loss * (level + x - _ONE)
+            load += live * quick[SIZE, j] * product
+            spread += abs(profit)
+        quick[LIVE, i] = _ONE
+        quick[at.SHARE, i], quick[at.LOAD, i], quick[SPREAD, i] = share, load, spread
+        constant -= 0.5 * float(lost)
+    return constant
+
+
+@vector_kernel
+def _moments(quick: Floats, count: int, price: float, fee: float) -> tuple[Any, ...]:
+    """For x = clip(TRIAL - RATE (price SIZE + fee)): w'x, sum x, and their three slopes."""
+    load = number = load_slope = cross_slope = number_slope = _ZERO
+    unit_price, unit_fee = np.float32(price), np.float32(fee)
+    for j in range((count + LANES - 1) // LANES * LANES):
+        size, rate = quick[SIZE, j], quick[RATE, j]
+        free = quick[at.TRIAL, j] - rate * (unit_price * size + unit_fee)
+        x = free if free > _ZERO else _ZERO
+        x = x if x < _ONE else _ONE
+        moving = rate if x == free else _ZERO
+        load += size * x
+        number += x
+        load_slope += moving * size * size
+        cross_slope += moving * size
+        number_slope += moving
+    return load, number, load_slope, cross_slope, number_slope
+
+
+@kernel
+def _newton_step(
+    value: float, excess: float, slope: float, low: float, high: float
+) -> tuple[float, float, float]:
+    """A step towards the root of a falling function of value >= 0, kept within a bracket."""
+    if excess > 0.0:
+        low = value
+    else:
+        high = value
+    value = max(value + excess / slope, 0.0)
+    if not low < value < high:
+        value = 0.5 * (max(low, 0.0) + high)
+    return value, low, high
+
+
+@kernel
+def _set_prices(quick: Floats, totals: Floats, load_slope: float, number_slope: float) -> None:
+    """Roughly project on the capacity and on the limit on the number of items.
+
+    The slopes are those with every item moving. Shrinking shares of them cross flat pieces.
+    """
+    count, capacity = int(totals[at.FREE_COUNT]), totals[at.CAPACITY]
+    price, fee = totals[at.PRICE], totals[at.FEE]
+    fee_low, fee_high = -1.0, np.inf
+    for _ in range(_PRICE_STEPS):
+        low, high, least_slope = -1.0, np.inf, load_slope
+        for _ in range(_PRICE_STEPS):
+            load, number, slope, cross, fee_slope = _moments(quick, count, price, fee)
+            excess = load - capacity
+            if not abs(excess) > _PRICE_TOLERANCE * capacity or (price == 0.0 and excess < 0.0):
+                break
+            least_slope *= 0.25
+            price, low, high = _newton_step(price, excess, max(slope, least_slope), low, high)
+        excess = number - totals[at.MOST_ITEMS]
+        if not abs(excess) > _PRICE_TOLERANCE * number or (fee == 0.0 and excess < 0.0):
+            break
+        drift = cross / slope if price > 0.0 and slope > 0.0 else 0.0
+        number_slope *= 0.25
+        slope, before = max(fee_slope - drift * cross, 0.01 * number_slope), fee
+        fee, fee_low, fee_high = _newton_step(fee, excess, slope, fee_low, fee_high)
+        price = max(price - drift * (fee - before), 0.0)
+    totals[at.PRICE], totals[at.FEE] = price, fee
+
+
+@vector_kernel
+def start(board: Board) -> None:
+    """Get ready to sweep, after items were fixed or freed."""
+    quick, count = board.quick, int(board.totals[at.FREE_COUNT])
+    for j in range(min(count + LANES, quick.shape[1])):
+        quick[LEAD, j] = quick[X, j]
+        quick[LIVE, j] = j < count
+        quick[at.TRIAL, j] = quick[RATE, j] = 0.0
+    board.totals[at.MOST_ITEMS] = most_items(board)
+
+
+@vector_kernel
+def sweep(board: Board, damping: float) -> float:
+    """One iteration. Returns an estimate of the bound at the multipliers that it started from."""
+    quick, totals = board.quick, board.totals
+    count, capacity = int(totals[at.FREE_COUNT]), totals[at.CAPACITY]
+    totals[at.WORK] += count * (count + 64)
+    estimate = totals[at.OFFSET] + _move_splits(
+        board.ceilings, board.gains, board.losses, quick, count, SPLIT_STEP * damping
+    )
+    spread, squares, linear = 0.0, 1e-30, 1e-6
+    for j in range(count):
+        spread += quick[SPREAD, j]
+        squares += quick[SIZE, j] ** 2
+        linear += abs(board.exact[at.LINEAR, j])
+    least_spread = (0.1 * spread + 1e-3 * linear) / count
+    row_step = ROW_STEP * damping * spread / (count * count * squares)
+    load_slope = number_slope = 1e-30
+    for j in range(count):
+        room, level = capacity - quick[SIZE, j], max(quick[X, j], LEAST_LEVEL)
+        quick[at.SHARE, j] += board.exact[at.LINEAR, j] + quick[ROW, j] * room
+        slope = room - quick[at.LOAD, j] / level
+        change = _QUICKEN if slope * quick[at.SLOPE, j] > 0.0 else _SLACKEN
+        pace = quick[at.PACE, j] * (change if quick[ROW, j] > 0.0 else 1.0)
+        quick[at.PACE, j], quick[at.SLOPE, j] = min(max(pace, _LEAST_PACE), _MOST_PACE), slope
+        quick[ROW, j] = max(quick[ROW, j] - row_step * quick[at.PACE, j] * slope, 0.0)
+        quick[RATE, j] = X_STEP / (quick[SPREAD, j] + least_spread)
+        quick[at.TRIAL, j] = quick[X, j] + quick[RATE, j] * quick[at.SHARE, j]
+        load_slope += quick[RATE, j] * quick[SIZE, j] ** 2
+        number_slope += quick[RATE, j]
+    _set_prices(quick, totals, load_slope, number_slope)
+    price, fee = totals[at.PRICE], totals[at.FEE]
+    estimate += price * capacity + fee * totals[at.MOST_ITEMS]
+    for j in range(count):
+        charge = price * quick[SIZE, j] + fee
+        estimate += max(quick[at.SHARE, j] - charge, 0.0)
+        free = quick[at.TRIAL, j] - charge * quick[RATE, j]
+        x = min(max(free, 0.0), 1.0)
+        quick[LEAD, j] = 2.0 * x - quick[X, j] + OVERSHOOT * (free - x)
+        quick[X, j] = x
+    return estimate
+
+
+@kernel
+def run_sweeps(board: Board, count: int, damping: float) -> None:
+    """Sweep so many times."""
+    start(board)
+    for _ in range(count):
+        sweep(board, damping)

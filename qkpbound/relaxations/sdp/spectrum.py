@@ -1,0 +1,77 @@
+"""Projection on the semidefinite cone, for a slowly changing matrix whose projection is low-rank.
+
+Everything is in float32 and goes through SciPy's BLAS: NumPy's eigh always works in float64, and
+the two libraries' thread pools slow each other down when calls alternate.
+"""
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from qkpbound.support.types import Floats
+
+# Tracking pays while its small eigenproblem is below this share of the whole.
+_TRACKED_SHARE = 0.65
+# New eigenvalues rise out of a cluster just below zero. With fewer spare vectors they are missed,
+# the rank collapses and the bound stalls.
+_SPARE_SHARE, _SPARE = 0.5, 4
+# Keeps the residuals independent, and brings in directions that they lack.
+_NOISE = 1e-2
+
+
+def product(left: Floats, right: Floats, *, transpose_left: bool = False) -> Floats:
+    """left @ right in float32, for arrays in Fortran order."""
+    return blas.sgemm(1.0, left, right, trans_a=transpose_left)
+
+
+def _eigh(matrix: Floats) -> tuple[Floats, Floats]:
+    values, vectors, failed = lapack.ssyevd(matrix, lower=True)
+    if failed:
+        raise np.linalg.LinAlgError("the eigenvalues did not converge")
+    return values, vectors
+
+
+class PositivePart:
+    """Follows the positive eigenvectors, and some more, from one call to the next."""
+
+    def __init__(self) -> None:
+        self._basis: Floats | None = None
+        self._random = np.random.default_rng(0)
+
+    def guess(self, vectors: Floats) -> None:
+        """Start from directions that are thought to span the positive part."""
+        others = self._random.random((len(vectors), 2 * _SPARE), dtype=np.float32)
+        self._basis = np.asfortranarray(np.linalg.qr(np.hstack([vectors, others]))[0])
+
+    def project(self, matrix: Floats, out: Floats, *, exact: bool) -> None:
+        """Write the positive part of a symmetric matrix, or something close to it, into `out`."""
+        basis, space = self._basis, None
+        if not exact and basis is not None and 2 * basis.shape[1] < _TRACKED_SHARE * len(matrix):
+            space, small = self._search_space(matrix.T, basis)
+        values, vectors = _eigh(matrix.T if space is None else small)
+        rank = int(np.count_nonzero(values > 0))
+        kept = min(len(values), rank + _SPARE + int(rank * _SPARE_SHARE))
+        vectors = vectors[:, -kept:]
+        self._basis = vectors.copy("F") if space is None else product(space, vectors)
+        used = max(rank, 1)
+        factor = self._basis[:, -used:] * np.sqrt(np.maximum(values[-used:], 0))
+        blas.sgemm(1.0, factor, factor, trans_b=True, c=out.T, overwrite_c=True)
+
+    def _search_space(self, matrix: Floats, basis: Floats) -> tuple[Floats | None, Floats]:
+        """The basis with its residuals, orthonormal, and the matrix seen from that space."""
+        order, size = basis.shape
+        image = product(matrix, basis)
+        extra: Floats = image - product(basis, product(basis, image, transpose_left=True))
+        extra /= np.sqrt(np.einsum("ij,ij->j", extra, extra)) + np.float32(1e-20)
+        noise = self._random.random((size, order), dtype=np.float32).T - np.float32(0.5)
+        extra += noise * np.float32(_NOISE / order**0.5)
+        for _ in range(2):  # once is not orthonormal enough in float32
+            extra -= product(basis, product(basis, extra, transpose_left=True))
+            gram = product(extra, extra, transpose_left=True)
+            gram.flat[:: size + 1] += np.float32(1e-6)
+            triangle, failed = lapack.spotrf(gram)
+            if failed:
+                return None, matrix
+            extra = product(extra, lapack.strtri(triangle)[0])
+        space = np.vstack([basis.T, extra.T]).T
+        images = np.vstack([image.T, product(matrix, extra).T]).T
+        return space, product(space, images, transpose_left=True)

@@ -1,0 +1,84 @@
+"""The compiled depth-first search on a board."""
+
+from typing import NamedTuple
+
+from qkpbound.bounding.settling import settle
+from qkpbound.certify import board as layout
+from qkpbound.certify.board import FREE_COUNT, WORK, Board, Snapshots, X, fix, rewind, snapshot
+from qkpbound.support.jit import kernel
+from qkpbound.support.types import Floats, Ints
+
+
+class Path(NamedTuple):
+    """The branches of a depth-first search, by level."""
+
+    places: Ints
+    others: Ints  # the value still to try, or -1
+    bounds: Floats  # with the item out, and in
+    counters: Ints  # DEPTH and NODES
+
+
+DEPTH, NODES = range(2)
+PAUSED, FINISHED, FOUND = range(3)
+# The work that a node costs beyond its sweeps.
+_NODE_WORK = 1000
+# Nodes of a search are cheaper to branch on than to tighten for long.
+_SEARCH_PATIENCE = 4.0
+
+
+@kernel
+def branching_place(board: Board) -> int:
+    """The free item with most pair profit at stake, leaning to those nearly taken."""
+    best, chosen = -1.0, 0
+    for place in range(int(board.totals[FREE_COUNT])):
+        x, stake = board.quick[X, place], board.quick[layout.SPREAD, place]
+        score = (x + 0.2) * (1.7 - x) * stake * stake
+        if score > best:
+            best, chosen = score, place
+    return chosen
+
+
+@kernel
+def descend(
+    board: Board, snapshots: Snapshots, path: Path, threshold: float, work: float, nodes: int
+) -> int:
+    """Go on with a search until it is FINISHED, has FOUND a leaf above the threshold, or is PAUSED.
+
+    It pauses when the board's work or the path's node count reaches its limit. The board is then
+    at a node that has yet to be looked at.
+    """
+    counters = path.counters
+    while board.totals[WORK] < work and counters[NODES] < nodes:
+        counters[NODES] += 1
+        board.totals[WORK] += _NODE_WORK
+        depth = counters[DEPTH]
+        upper = settle(board, threshold, _SEARCH_PATIENCE)
+        if upper < threshold:
+            if not backtrack(board, snapshots, path, threshold):
+                return FINISHED
+        elif board.totals[FREE_COUNT] == 0:
+            return FOUND
+        else:
+            place = branching_place(board)
+            taken = board.quick[X, place] >= 0.5
+            path.places[depth], path.others[depth] = place, not taken
+            path.bounds[depth, 0] = min(upper, board.exact[layout.IF_OUT, place])
+            path.bounds[depth, 1] = min(upper, board.exact[layout.IF_IN, place])
+            snapshot(board, snapshots, depth)
+            fix(board, place, taken)
+            counters[DEPTH] = depth + 1
+    return PAUSED
+
+
+@kernel
+def backtrack(board: Board, snapshots: Snapshots, path: Path, threshold: float) -> bool:
+    """Move to the deepest branch that is still open, if there is one."""
+    for depth in range(path.counters[DEPTH] - 1, -1, -1):
+        other = path.others[depth]
+        if other >= 0 and not path.bounds[depth, other] < threshold:
+            rewind(board, snapshots, depth)
+            fix(board, path.places[depth], other == 1)
+            path.others[depth] = -1
+            path.counters[DEPTH] = depth + 1
+            return True
+    return False

@@ -1,0 +1,1 @@
+"""Compiling, types, cores, whole units and the stopping rule."""

@@ -1,0 +1,81 @@
+"""The one stopping rule: a deadline, Ctrl-C, and whatever else the caller is waiting for."""
+
+import copy
+import math
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from qkpbound.support.jit import working_clock
+
+
+class Stop:
+    """Says when to stop, and why. It is true once work should end.
+
+    `goal` returns a status when there is nothing left to do, such as a cutoff being reached.
+    """
+
+    def __init__(
+        self, seconds: float | None = None, goal: Callable[[], str | None] | None = None
+    ) -> None:
+        self._start = working_clock()
+        self._deadline = math.inf if seconds is None else self._start + seconds
+        self._goal = goal
+        self._interrupted = threading.Event()
+
+    def __bool__(self) -> bool:
+        return self.reason() is not None
+
+    def reason(self) -> str | None:
+        """The status to stop with, or None to go on."""
+        if self._goal is not None and (status := self._goal()):
+            return status
+        if self._interrupted.is_set():
+            return "interrupted"
+        return "time_limit" if working_clock() >= self._deadline else None
+
+    def elapsed(self) -> float:
+        """Seconds since this rule was made."""
+        return working_clock() - self._start
+
+    def remaining(self) -> float:
+        """Seconds left, which is infinite with no limit."""
+        return max(0.0, self._deadline - working_clock())
+
+    def within(self, seconds: float) -> "Stop":
+        """A rule for one step: it ends after `seconds`, or when this one does."""
+        return Stop(min(seconds, self.remaining()), self.reason)
+
+    def or_when(self, goal: Callable[[], str | None]) -> "Stop":
+        """A rule with the same clock and interrupts, and another goal."""
+        other = copy.copy(self)
+        other._goal = goal
+        return other
+
+    def interrupt(self) -> None:
+        """Act as if Ctrl-C had been pressed."""
+        self._interrupted.set()
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """Turn Ctrl-C into a request to stop. A second one abandons the step under way."""
+
+        def on_signal(*_: object) -> None:
+            if self._interrupted.is_set():
+                raise KeyboardInterrupt
+            self.interrupt()
+
+        ours = (
+            threading.current_thread() is threading.main_thread()
+            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        )
+        if ours:
+            signal.signal(signal.SIGINT, on_signal)
+        try:
+            yield
+        except KeyboardInterrupt:
+            self.interrupt()
+        finally:
+            if ours:
+                signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,13 @@
+"""Names for the array types used in annotations, and the floats' precision."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
+Matrix: TypeAlias = Any  # a NumPy array or a scipy.sparse.csr_array
+
+EPSILON = float(np.finfo(float).eps)
