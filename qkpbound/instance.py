@@ -1,23 +1,27 @@
 """A 0-1 quadratic knapsack instance, as its user states it."""
 
 import copy
+import logging
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from qkpbound.constraints import Constraints
 from qkpbound.errors import InputError
+from qkpbound.support.checks import check_finite, checked_vector, numbers, one_number
+from qkpbound.support.exact import WHOLE_LIMIT, block_sum, rounded
 from qkpbound.support.types import Floats, Matrix
-from qkpbound.support.units import whole_units
+from qkpbound.support.units import exact_units, whole_units
 
-# Squares and sums of numbers up to this size stay finite.
-LARGEST = 1e100
+_log = logging.getLogger("qkpbound")
 
 
 class Instance:
-    """Maximise x'Qx subject to w'x <= c, with x binary.
+    """Maximise x'Qx subject to w'x <= c and any linear rows, with x binary.
 
     Parameters
     ----------
@@ -25,7 +29,11 @@ class Instance:
         Profits of any sign. It is symmetrised so that x'Qx is unchanged; sparse stays sparse.
     weights : array of n non-negative numbers
     capacity : non-negative number
-    name, item_names : labels for reports
+        With neither, there is no knapsack row: all weights are 0, and so is the capacity.
+    constraints : scipy.optimize.LinearConstraint, or a list of them
+        Further rows lb <= A x <= ub, dense or sparse and of any sign. The attribute holds them
+        stacked, as `A`, `lb`, `ub` and `names`, or is None.
+    name, item_names, row_names : labels for reports
     constant : a term added to the objective
     sense : "max", or "min" to minimise x'Qx + constant
 
@@ -40,41 +48,56 @@ class Instance:
     6.0
     """
 
+    constraints: Constraints | None = None  # also for a pickle that has none
+
     def __init__(
         self,
         Q: Any,
-        weights: ArrayLike,
-        capacity: float,
+        weights: ArrayLike | None = None,
+        capacity: float | None = None,
         *,
+        constraints: Any = None,
+        row_names: Sequence[str] | None = None,
         name: str = "",
         item_names: Sequence[str] | None = None,
         constant: float = 0.0,
         sense: str = "max",
     ) -> None:
         self.Q: Matrix = _symmetrised(_square(Q, "Q"))
+        if (weights is None) != (capacity is None):
+            raise InputError("give both weights and capacity, or neither")
+        if weights is None:
+            weights, capacity = np.zeros(self.Q.shape[0]), 0.0
         self.weights: Floats = checked_vector(weights, "weights", self.Q.shape[0])
         if (self.weights < 0).any():
             item = int(np.argmax(self.weights < 0))
             raise InputError(f"weights[{item}] is negative ({self.weights[item]:g})")
-        self.capacity = _capacity(capacity)
+        self._set_capacity(capacity)
+        self.constraints = Constraints.of(constraints, self.n, row_names)
         self.name = str(name)
         self.item_names = None if item_names is None else tuple(map(str, item_names))
         if self.item_names is not None and len(self.item_names) != self.n:
             raise InputError(f"there are {len(self.item_names)} item names for {self.n} items")
-        self.constant = _number(constant, "constant")
+        self.constant = one_number(constant, "constant")
         if sense not in ("max", "min"):
             raise InputError(f"sense must be 'max' or 'min', not {sense!r}")
         self.sense = sense
 
     @classmethod
     def from_pairs(
-        cls, linear: ArrayLike, pairs: Any, weights: ArrayLike, capacity: float, **labels: Any
+        cls,
+        linear: ArrayLike,
+        pairs: Any,
+        weights: ArrayLike | None = None,
+        capacity: float | None = None,
+        **labels: Any,
     ) -> "Instance":
         """Build an instance in which each pair's profit counts once.
 
         `pairs` is a mapping {(i, j): profit}, a list of (i, j, profit), or an n by n NumPy or
         sparse matrix with a zero diagonal that is triangular or symmetric. A pair that a list or
-        mapping gives twice, in either order, is an error. `labels` go to the constructor.
+        mapping gives twice, in either order, is an error. `labels`, such as `constraints`, go to
+        the constructor.
 
         >>> Instance.from_pairs([5, 5, 1], {(0, 1): -8}, [1, 1, 1], 2).value([1, 1, 0])
         2.0
@@ -96,85 +119,60 @@ class Instance:
     def with_capacity(self, capacity: float) -> "Instance":
         """The same items, sharing their data, in another knapsack."""
         other = copy.copy(self)
-        other.capacity = _capacity(capacity)
+        other._set_capacity(capacity)
+        return other
+
+    def with_constraints(self, constraints: Any, names: Sequence[str] | None = None) -> "Instance":
+        """The same instance, sharing its data, with further rows."""
+        other, more = copy.copy(self), Constraints.of(constraints, self.n, names)
+        if more is not None:
+            if names is None and not isinstance(constraints, Constraints):
+                more = more._replace(names=("",) * len(more.names))
+            other.constraints = Constraints.of([*filter(None, [self.constraints]), more], self.n)
         return other
 
     def value(self, x: ArrayLike) -> float:
-        """The objective at x, whether or not x fits."""
+        """The objective at x, whether or not x fits.
+
+        For a 0-1 vector it is summed exactly, and then rounded towards the worse.
+        """
         point = checked_vector(x, "x", self.n)
-        return float(point @ (self.Q @ point)) + self.constant
+        if ((point != 0) & (point != 1)).any():
+            return float(point @ (self.Q @ point)) + self.constant
+        exact = block_sum(self.Q, np.flatnonzero(point)) + Fraction(self.constant)
+        return rounded(exact, -1 if self.sense == "max" else 1)
 
     def fits(self, x: ArrayLike) -> bool:
-        """Whether the 0-1 vector x is within the capacity."""
+        """Whether the 0-1 vector x is within the capacity, and obeys every row."""
+        point = checked_vector(x, "x", self.n)
         units, room = whole_units(self.weights, self.capacity)
-        return bool(units @ checked_vector(x, "x", self.n) <= room)
+        obeys = self.constraints is None or not self.constraints.broken(point).size
+        return bool(units @ point <= room) and obeys
+
+    def _set_capacity(self, value: Any) -> None:
+        self.capacity = capacity = one_number(value, "capacity")
+        if capacity < 0:
+            raise InputError(f"capacity is negative ({capacity:g})")
+        long = capacity >= WHOLE_LIMIT and not (self.weights % 1).any()
+        if long and exact_units(self.weights, capacity) is None:
+            _log.warning(
+                "the capacity %g is too long for whole weights to be added exactly: "
+                "they count to its 14th significant digit",
+                capacity,
+            )
 
     def __repr__(self) -> str:
-        return f"Instance(name={self.name!r}, n={self.n}, capacity={self.capacity:.15g})"
-
-
-def _numbers(values: Any, what: str) -> Floats:
-    try:
-        if np.iscomplexobj(values):
-            raise TypeError("complex numbers have no order")
-        return np.asarray(values, dtype=float)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{what} must hold real numbers in a regular shape: {error}") from None
-
-
-def _check_finite(values: Matrix, what: str) -> None:
-    data = values.data if sp.issparse(values) else values
-    if data.size == 0 or (data.min() >= -LARGEST and data.max() <= LARGEST):
-        return
-    first = int(np.argmax(~(np.abs(data) <= LARGEST)))
-    if sp.issparse(values):
-        place = tuple(axis[first] for axis in values.tocoo().coords)
-    else:
-        place = np.unravel_index(first, data.shape)
-    label = f"{what}[{', '.join(map(str, place))}]" if place else what
-    found = "NaN" if np.isnan(data.flat[first]) else f"{data.flat[first]:g}"
-    raise InputError(f"{label} is {found}; numbers must be finite and at most {LARGEST:g} in size")
-
-
-def _number(value: Any, what: str) -> float:
-    array = _numbers(value, what)
-    if array.ndim or value is None:
-        raise InputError(f"{what} must be one number")
-    _check_finite(array, what)
-    return float(array)
-
-
-def _capacity(value: Any) -> float:
-    capacity = _number(value, "capacity")
-    if capacity < 0:
-        raise InputError(f"capacity is negative ({capacity:g})")
-    return capacity
-
-
-def checked_vector(values: Any, what: str, n: int | None = None) -> Floats:
-    """A read-only copy, of finite numbers."""
-    array = np.array(_numbers(values, what))
-    if array.ndim != 1:
-        raise InputError(f"{what} must be a vector, not of shape {array.shape}")
-    if n is not None and len(array) != n:
-        raise InputError(f"{what} has {len(array)} entries for {n} items")
-    _check_finite(array, what)
-    array.flags.writeable = False
-    return array
+        rows = f", rows={len(self.constraints.names)}" if self.constraints else ""
+        return f"Instance(name={self.name!r}, n={self.n}, capacity={self.capacity:.15g}{rows})"
 
 
 def _square(values: Any, what: str) -> Matrix:
-    if sp.issparse(values):
-        matrix = sp.csr_array(values)
-        data = _numbers(matrix.data, what)
-        matrix = sp.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
-    else:
-        matrix = _numbers(values, what)
-        if matrix.shape == (0,):
-            matrix = matrix.reshape(0, 0)
+    matrix = numbers(values, what)
+    if matrix.shape == (0,):
+        matrix = matrix.reshape(0, 0)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"{what} must be a square matrix, not of shape {matrix.shape}")
-    _check_finite(matrix, what)
+    check_finite(matrix, what)
     return matrix
 
 
@@ -196,7 +194,7 @@ def _is_pair_matrix(pairs: Any, n: int) -> bool:
     """Tell an n by n matrix from a list of triples, which has that shape too when n = 3."""
     if isinstance(pairs, Mapping) or not hasattr(pairs, "__len__") or len(pairs) == 0:
         return False
-    table = _numbers(pairs, "pairs")
+    table = numbers(pairs, "pairs")
     if table.ndim != 2 or table.shape[1] != 3:
         return table.ndim == 2 and (table.shape[0] == table.shape[1] or table.shape[0] == n)
     if n != 3 or len(table) != 3:
@@ -236,10 +234,10 @@ def _listed_pairs(pairs: Any, n: int) -> Matrix:
             pairs = [] if pairs is None else list(pairs)
     except TypeError:
         raise InputError("pairs must be {(i, j): profit}, (i, j, profit)s or a matrix") from None
-    table = _numbers(pairs, "pairs") if len(pairs) else np.empty((0, 3))
+    table = numbers(pairs, "pairs") if len(pairs) else np.empty((0, 3))
     if table.ndim != 2 or table.shape[1] != 3:
         raise InputError(f"pairs must be a list of (i, j, profit), not of shape {table.shape}")
-    _check_finite(table, "pairs")
+    check_finite(table, "pairs")
     ends = np.sort(table[:, :2], axis=1)
     bad = (ends % 1 != 0).any(axis=1) | (ends[:, 0] < 0) | (ends[:, 1] >= n)
     bad |= ends[:, 0] == ends[:, 1]

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from qkpbound.errors import InputError
-from qkpbound.instance import Instance, checked_vector
+from qkpbound.instance import Instance
 from qkpbound.model.problem import FREE, power_of_two
+from qkpbound.support.checks import checked_vector
 from qkpbound.support.cores import available_cores
 from qkpbound.support.types import Bools, Floats, Ints
 

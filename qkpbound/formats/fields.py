@@ -10,7 +10,8 @@ from qkpbound.errors import FormatError
 from qkpbound.formats.pairs import ONCE, from_entries, from_matrix, item_indices
 from qkpbound.formats.qmkpy import check_one_knapsack
 from qkpbound.formats.source import MAX_ITEMS, Found, Source, check_size, log, quoted
-from qkpbound.instance import LARGEST, Instance
+from qkpbound.instance import Instance
+from qkpbound.support.checks import LARGEST
 from qkpbound.support.types import Floats, Matrix
 
 _FIELDS = {

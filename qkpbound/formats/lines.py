@@ -10,7 +10,7 @@ import numpy as np
 from qkpbound.errors import FormatError
 from qkpbound.formats.numerals import Notation, is_number, spelled, to_float
 from qkpbound.formats.source import check_size, located, quoted
-from qkpbound.instance import LARGEST
+from qkpbound.support.checks import LARGEST
 from qkpbound.support.types import Floats, Ints
 
 _COMMENTS = ("#", "%", "!", "//")

@@ -8,9 +8,9 @@ import numpy as np
 
 from qkpbound.errors import FormatError
 from qkpbound.formats.source import quoted
-from qkpbound.instance import LARGEST
+from qkpbound.support.checks import LARGEST
+from qkpbound.support.exact import WHOLE_LIMIT
 from qkpbound.support.types import Floats
-from qkpbound.support.units import EXACT_LIMIT
 
 # Stricter than float(), which also takes the instance name 1000_100_1.
 NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
@@ -96,6 +96,6 @@ class Notation:
 
 def spelled_all(values: Floats) -> list[str]:
     """`spelled` for a vector, quicker on whole numbers."""
-    if np.array_equal(values, np.floor(values)) and np.abs(values).max(initial=0) < EXACT_LIMIT:
+    if np.array_equal(values, np.floor(values)) and np.abs(values).max(initial=0) < WHOLE_LIMIT:
         return list(map(str, values.astype(np.int64).tolist()))
     return list(map(spelled, values.tolist()))

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from qkpbound.support.exact import WHOLE_LIMIT
 from qkpbound.support.jit import kernel, vector_kernel
 from qkpbound.support.types import EPSILON, Floats
-from qkpbound.support.units import EXACT_LIMIT
 
 # Decimal profits are looked for down to this many digits of the largest.
 _DECIMAL_DIGITS = 9
@@ -44,7 +44,7 @@ def grain_and_noise(linear: Floats, profits: Floats) -> tuple[float, float]:
         return unit * max(_common_divisor(profits, unit, tolerance, divisor) or 1, 0)
 
     size = absolute_sum(linear) + absolute_sum(profits)
-    if size < EXACT_LIMIT and (grain := grain_in(1.0, 0.0)):
+    if size < WHOLE_LIMIT / 2 and (grain := grain_in(1.0, 0.0)):
         return grain, 0.0
     noise = (2 * len(linear) + 64) * EPSILON * size
     largest = max(max(part.max(initial=1e-200), -part.min(initial=0)) for part in (linear, profits))
