@@ -10,11 +10,13 @@ from qkpbound.support.lazy import on_first_use
 if TYPE_CHECKING:
     from qkpbound import cqk, cuts
     from qkpbound.bounding.calls import bound
+    from qkpbound.bounding.convex import convex_form
     from qkpbound.errors import InputError
     from qkpbound.formats import read, read_all
     from qkpbound.generator import generate
     from qkpbound.instance import Instance
     from qkpbound.result import Result
+    from qkpbound.search.node import Node
     from qkpbound.search.solving import solve
     from qkpbound.smooth import minimize
 
@@ -22,8 +24,10 @@ __version__ = "0.1.0"
 __all__ = [
     "InputError",
     "Instance",
+    "Node",
     "Result",
     "bound",
+    "convex_form",
     "cqk",
     "cuts",
     "generate",
@@ -35,5 +39,6 @@ __all__ = [
 
 _HOMES = {"errors": "InputError", "formats": "read read_all", "generator": "generate"}
 _HOMES |= {"instance": "Instance", "result": "Result", "smooth": "minimize"}
-_HOMES |= {"bounding.calls": "bound", "search.solving": "solve"}
+_HOMES |= {"bounding.calls": "bound", "bounding.convex": "convex_form"}
+_HOMES |= {"search.solving": "solve", "search.node": "Node"}
 __getattr__, __dir__ = on_first_use(globals(), _HOMES)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qkpbound.support.types import Floats, Ints
+from qkpbound.support.types import Floats, Ints, Matrix
 
 _ROUNDING = 1e-9
 # Raise this whenever a class behind `Result._memory` changes. Older pickles then load without it.
@@ -47,7 +47,8 @@ class Result:
     x
         The best selection as a 0-1 vector, or None if no feasible one is known.
     status
-        optimal, converged, cutoff, infeasible, time_limit, iteration_limit or interrupted.
+        optimal, converged, cutoff, infeasible, time_limit, iteration_limit, interrupted or
+        solver_failed.
     seconds
         Time taken, without the compilation of kernels.
     history
@@ -64,6 +65,9 @@ class Result:
     user_cuts
         Whether the certified bound rests on cuts from a user's separator, and so holds only if
         they are valid.
+    perturbation, cuts
+        From CWICS only: Qp over all the items, and the cuts in force, which hold for the selections
+        that obey the run's fixings and `fixed`.
     """
 
     lower: float
@@ -78,6 +82,8 @@ class Result:
     nodes: int = field(default=0, repr=False)
     user_cuts: bool = field(default=False, repr=False)
     _memory: Any = field(default=None, repr=False)
+    perturbation: Matrix | None = field(default=None, repr=False, kw_only=True)
+    cuts: tuple[Any, ...] = field(default=(), repr=False, kw_only=True)
 
     @property
     def gap(self) -> float:
@@ -91,10 +97,17 @@ class Result:
         return [] if self.x is None else np.flatnonzero(self.x).tolist()
 
     def __getstate__(self) -> dict[str, Any]:
-        """Internal state goes in a versioned envelope, which a later release need not open."""
-        return {**vars(self), "_memory": (_MEMORY_VERSION, pickle.dumps(self._memory))}
+        return {**vars(self), "_memory": sealed(self._memory)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        version, memory = state["_memory"]
-        opened = pickle.loads(memory) if version == _MEMORY_VERSION else None
-        vars(self).update(state, _memory=opened)
+        vars(self).update(state, _memory=unsealed(state["_memory"]))
+
+
+def sealed(memory: Any) -> tuple[int, bytes]:
+    """Internal state goes in a versioned envelope, which a later release need not open."""
+    return _MEMORY_VERSION, pickle.dumps(memory)
+
+
+def unsealed(envelope: tuple[int, bytes]) -> Any:
+    """What is in an envelope of this version, or else None."""
+    return pickle.loads(envelope[1]) if envelope[0] == _MEMORY_VERSION else None

@@ -29,3 +29,27 @@ def no_heuristics(monkeypatch):
 
     for name in ("tabu", "round_greedily", "round_relaxed"):
         monkeypatch.setattr(primal, name, lambda *_: None)
+
+
+@pytest.fixture(params=["dives", "sdp", "mixed", "no board"])
+def deep_search(request, monkeypatch, no_heuristics):
+    """Make small instances go through the list of open parts, with each kind of node."""
+    from qkpbound.bounding import methods, tuning
+    from qkpbound.relaxations import rows
+    from qkpbound.search import dive, ledger, parts, root, tree
+
+    mode = request.param
+    monkeypatch.setattr(methods, "STRONG", ())
+    monkeypatch.setattr(tuning, "WORTH_SHRINKING", 2)
+    monkeypatch.setattr(root, "DIVE_WORK", 1e4)
+    monkeypatch.setattr(parts, "DIVE_WORK", 1e5 if mode == "dives" else 1e4)
+    monkeypatch.setattr(parts, "_DIVE_SWEEPS", 0)
+    monkeypatch.setattr(parts, "SEMIDEFINITE_LEAST_ITEMS", 3 if mode in ("sdp", "mixed") else 99)
+    monkeypatch.setattr(tree, "_MOST_PARTS", 5)
+    monkeypatch.setattr(dive, "_SLICE", 1)
+    monkeypatch.setattr(ledger, "_TRIAL_SHARE", 1e3 * (mode == "mixed"))
+    prefers = {"sdp": lambda *_: True, "mixed": lambda _, work, n, gap: n % 2}
+    monkeypatch.setattr(ledger.Ledger, "prefers_semidefinite", prefers.get(mode, lambda *_: False))
+    if mode == "no board":
+        monkeypatch.setattr(rows, "_ANY_DENSITY_ITEMS", 0)
+        monkeypatch.setattr(rows, "_LEAST_DENSITY", 9)

@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from qkpbound.constraints import Constraints
+from qkpbound.cuts.families import listed, separators
 from qkpbound.errors import InputError
 from qkpbound.instance import Instance
-from qkpbound.model.problem import FREE, power_of_two
-from qkpbound.support.checks import checked_vector
+from qkpbound.model.problem import FREE
+from qkpbound.support.checks import LARGEST, checked_vector
 from qkpbound.support.cores import available_cores
-from qkpbound.support.types import Bools, Floats, Ints
-
-# A user's row may be broken by this share of its size, so that 0.1 + 0.2 <= 0.3 holds.
-ROW_TOLERANCE = 1e-12
+from qkpbound.support.types import Bools, Ints
 
 
 def instance(value: Any) -> Instance:
@@ -82,24 +81,30 @@ def fixings(fixed: Any, n: int) -> Ints:
     return state
 
 
-def linear_rows(rows: Any, n: int) -> list[tuple[Floats, float]]:
-    """Pairs (a, b) for a'x <= b, with a dense and near 1, and b loosened by the tolerance."""
-    result = []
+def linear_rows(rows: Any, n: int) -> Constraints | None:
+    """Pairs (a, b) for a'x <= b, or LinearConstraints, as constraints."""
+    if rows is None:
+        return None
     try:
-        pairs = [(left, float(right)) for left, right in ([] if rows is None else rows)]
+        each = [rows] if hasattr(rows, "A") else list(rows)
+        parts = [row if hasattr(row, "A") else _pair(row, k, n) for k, row in enumerate(each)]
+    except InputError:
+        raise
     except (TypeError, ValueError):
         raise InputError("rows must be a list of pairs (a, b), each meaning a'x <= b") from None
-    for index, (left, limit) in enumerate(pairs):
-        what = f"rows[{index}]"
-        if isinstance(left, Mapping):
-            given = {_item(item, what, n): value for item, value in left.items()}
-            left = [given.get(item, 0.0) for item in range(n)]
-        row = checked_vector(left, what, n)
-        if not math.isfinite(limit):
-            raise InputError(f"{what} has a number that is not finite")
-        unit = power_of_two(np.abs(row).max(initial=0.0))
-        result.append((row / unit, (limit + ROW_TOLERANCE * float(np.abs(row).sum())) / unit))
-    return result
+    return Constraints.of(parts, n)
+
+
+def _pair(pair: Any, index: int, n: int) -> Constraints:
+    what, (left, limit) = f"rows[{index}]", pair
+    if isinstance(left, Mapping):
+        given = {_item(item, what, n): value for item, value in left.items()}
+        left = np.zeros(n)
+        left[list(given)] = list(given.values())
+    if not math.isfinite(limit := float(limit)):
+        raise InputError(f"{what} has a number that is not finite")
+    high = np.clip([limit], -LARGEST, LARGEST)
+    return Constraints(checked_vector(left, what, n), np.array([-np.inf]), high, ("",))
 
 
 def selection(x: Any, given: Instance) -> Bools:
@@ -107,8 +112,21 @@ def selection(x: Any, given: Instance) -> Bools:
     vector = checked_vector(x, "start", given.n)
     if (odd := np.flatnonzero((vector != 0) & (vector != 1))).size:
         raise InputError(f"start[{odd[0]}] must be 0 or 1, not {vector[odd[0]]:g}")
+    if given.constraints and (broken := given.constraints.broken(vector)).size:
+        raise InputError(f"start breaks the row {given.constraints.names[broken[0]]}")
     if not given.fits(vector):
         raise InputError(
             f"start weighs {given.weights @ vector:.15g}, above the capacity {given.capacity:.15g}"
         )
     return vector == 1
+
+
+def families(given: Any) -> list[Any] | None:
+    """Users' classes are loaded once; built-in names get their settings from each stage."""
+    if given is None:
+        return None
+    named = listed(given)
+    return [
+        name if isinstance(name, str) and ":" not in name else family
+        for name, family in zip(named, separators(named), strict=True)
+    ]

@@ -1,26 +1,23 @@
 """`bound`: both bounds at one node, with no branching."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qkpbound.bounding import arguments, opening
-from qkpbound.bounding.incumbent import Incumbent
-from qkpbound.bounding.methods import METHODS, check_size
-from qkpbound.bounding.run import Callback, Run
+from qkpbound.bounding.methods import METHODS, Stage, check_size
+from qkpbound.bounding.run import Callback
 from qkpbound.bounding.stages import Stages
-from qkpbound.bounding.subproblem import Subproblem
-from qkpbound.bounding.warm_start import Region, WarmStart
-from qkpbound.cuts.families import listed, separators
+from qkpbound.bounding.warm_start import WarmStart
+from qkpbound.cwics import export
 from qkpbound.cwics.cqp import check_solver
 from qkpbound.cwics.parameters import Parameters, paper_parameters
 from qkpbound.errors import InputError
 from qkpbound.instance import Instance
-from qkpbound.model.presolve import presolved
-from qkpbound.model.problem import FREE, Problem
+from qkpbound.model.problem import FREE
 from qkpbound.relaxations.cutting import Cutting
-from qkpbound.relaxations.memory import Memory
 from qkpbound.result import Result
 from qkpbound.support.stop import Stop
 
@@ -61,7 +58,7 @@ def bound(
         Stop as soon as no selection can be better than this value.
     rows
         Further constraints (a, b), meaning a'x <= b, where a is a vector or {item: coefficient}.
-        CWICS only.
+        LinearConstraints will do too.
     preset
         "paper" for the start, parameters and MILP-only separation of Fampa et al. CWICS only.
     start
@@ -88,65 +85,72 @@ def bound(
     """
     clock, n = Stop(arguments.number(time_limit, "time_limit", 0)), arguments.instance(instance).n
     state, extra_rows = arguments.fixings(fixed, n), arguments.linear_rows(rows, n)
-    method, cutting, parameters = _configured(method, extra_rows, preset, start, families, solver)
-    check_size(method, int(np.count_nonzero(state == FREE)))
+    plan = Plan.of(method, preset, start, families, solver, max_iterations, n)
+    check_size(plan.method, int(np.count_nonzero(state == FREE)))
     parent = None if warm_start is None else WarmStart.behind(warm_start, n)
-    cutoff = arguments.number(cutoff, "cutoff")
+    cutoff, x = arguments.number(cutoff, "cutoff"), warm_start.x if warm_start else None
+    request = opening.Request(instance, state, extra_rows, cutoff, 0.0, parent, x)
     options = arguments.run_options(callback, seed, threads)
-    max_iterations = arguments.whole(max_iterations, "max_iterations", 1)
-    if max_iterations is None and parameters.paper:
-        max_iterations = 1 + paper_parameters(n)[0]
+    user_cuts = warm_start is not None and warm_start.user_cuts
+    result = bounded(request, plan, METHODS[plan.method], clock, user_cuts, options)
+    if plan.method != "cwics":
+        return result
+    memory = result._memory.memory
+    return replace(
+        result, perturbation=export.perturbation(instance, memory), cuts=export.cuts(memory)
+    )
 
+
+class Plan(NamedTuple):
+    """The checked arguments that say how a node is bounded."""
+
+    method: str
+    families: list[Any] | None
+    cwics: Parameters
+    max_iterations: int | None
+
+    @classmethod
+    def of(
+        cls, method: Any, preset: Any, start: Any, families: Any, solver: Any, most: Any, n: int
+    ) -> "Plan":
+        """The method that the options imply, and its settings."""
+        method = "linearisation" if method == "linearization" else method
+        arguments.choice(method, "method", METHODS)
+        paper = preset is not None and bool(arguments.choice(preset, "preset", ["paper"]))
+        if method == "auto" and (preset is not None or start is not None):
+            method = "cwics"
+        given = {"preset": preset, "start": start, "families": families, "solver": solver}
+        for name, value in given.items():
+            if value is not None and method not in ("auto", "cwics"):
+                raise InputError(f"{name} is an option of method cwics, not of {method}")
+        start = ("b" if paper else "sdp") if start is None else start
+        parameters = Parameters(paper, arguments.choice(start, "start", ["sdp", "a", "b"]))
+        if solver is not None:
+            parameters = parameters._replace(solver=check_solver(solver))
+        most = arguments.whole(most, "max_iterations", 1)
+        if most is None and paper:
+            most = 1 + paper_parameters(n)[0]
+        return cls(method, arguments.families(families), parameters, most)
+
+
+def bounded(
+    request: opening.Request,
+    plan: Plan,
+    method: Stage,
+    clock: Stop,
+    user_cuts: bool,
+    options: dict[str, Any],
+) -> Result:
+    """Run a method on one node. `user_cuts` says whether the parent's bound rests on such cuts."""
     run = None
     with clock.catching_interrupts():
-        whole = Problem.of(instance)
-        region = Region.of(whole, state, extra_rows)
-        # The user's rows could force a penalty to be paid.
-        cutting.whole = whole = whole if extra_rows else presolved(whole, state)
-        problem = whole.restricted(state)
-        node = (
-            Subproblem(problem, Memory()) if parent is None else parent.passed_to(region, problem)
-        )
-        incumbent = Incumbent(instance, whole, extra_rows, cutoff)
-        run = Run(incumbent, clock, max_iterations=max_iterations, **options)
-        if warm_start is not None:
-            cutting.user_cuts = warm_start.user_cuts
-            x = warm_start.x
-            if x is not None and ((state == FREE) | (state == x)).all():
-                incumbent.offer(whole, x == 1)
-        opening.open_node(node, run)
-        stages = Stages(node, run, run.stop, cutting, parameters, inherited=parent is not None)
+        node, run = opening.begin(request, clock, max_iterations=plan.max_iterations, **options)
+        cutting = Cutting(run.incumbent.prepared.given, plan.families, user_cuts)
+        opening.open_node(node, run, request.state)
+        inherited = request.parent is not None
+        stages = Stages(node, run, run.stop, cutting, plan.cwics, inherited=inherited)
         if not stages.done():
-            METHODS[method](stages)
+            method(stages)
     if run is None:
         raise KeyboardInterrupt
-    return opening.result(node, run, region, run.status(), user_cuts=cutting.user_cuts)
-
-
-def _configured(
-    method: Any, rows: list[Any], preset: Any, start: Any, families: Any, solver: Any
-) -> tuple[str, Cutting, Parameters]:
-    """The method that the options imply, and the settings for its cuts."""
-    method = "linearisation" if method == "linearization" else method
-    arguments.choice(method, "method", METHODS)
-    paper = preset is not None and bool(arguments.choice(preset, "preset", ["paper"]))
-    for_cwics = {"rows": rows or None, "preset": preset, "start": start}
-    if method == "auto" and any(value is not None for value in for_cwics.values()):
-        method = "cwics"
-    for name, value in {**for_cwics, "families": families, "solver": solver}.items():
-        if value is not None and method not in ("auto", "cwics"):
-            raise InputError(f"{name} is an option of method cwics, not of {method}")
-    start = ("b" if paper else "sdp") if start is None else start
-    cutting = Cutting(rows=rows)
-    parameters = Parameters(paper, arguments.choice(start, "start", ["sdp", "a", "b"]))
-    if solver is not None:
-        parameters = parameters._replace(solver=check_solver(solver))
-    if families is not None:
-        # Users' classes are loaded once; built-in names get their settings from each stage.
-        given = listed(families)
-        made = separators(given)
-        cutting.families = [
-            name if isinstance(name, str) and ":" not in name else family
-            for name, family in zip(given, made, strict=True)
-        ]
-    return method, cutting, parameters
+    return opening.result(node, run, request, run.status(), user_cuts=cutting.user_cuts)

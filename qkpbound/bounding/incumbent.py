@@ -2,82 +2,91 @@
 
 import math
 import threading
-from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 
+from qkpbound.bounding.preparation import Prepared
 from qkpbound.certify import next_value
 from qkpbound.instance import Instance
 from qkpbound.model.problem import Problem
 from qkpbound.model.sense import own_value, sign_of
-from qkpbound.support.types import Bools, Floats, Ints
+from qkpbound.support.exact import WHOLE_LIMIT, Exact, block_sum, rounded
+from qkpbound.support.types import EPSILON, Bools, Ints
 
-# Where profits have no common grain, bounds this close to a value count as meeting it.
+# Unless profits are whole, a bound within this share of a value counts as meeting it.
 OPTIMALITY = 1e-10
-_NOISE_ALLOWANCE = 8
 
 
 class Incumbent:
-    """Values here are the problem's: maximised, and without the instance's constant.
+    """Levels here are the prepared problem's: maximised, and without the constant and the shift.
 
-    Selections must obey the user's `rows` a'x <= b. One is of interest only if it beats the
-    `cutoff`, and the best so far by more than a share `gap`.
+    A selection is of interest only if it beats the `cutoff`, and the best so far by more than a
+    share `gap`. `value` is the best one's, rounded down, and `ceiling` the same rounded up.
     """
 
     def __init__(
-        self,
-        instance: Instance,
-        whole: Problem,
-        rows: Sequence[tuple[Floats, float]] = (),
-        cutoff: float | None = None,
-        gap: float = 0.0,
+        self, instance: Instance, prepared: Prepared, cutoff: float | None = None, gap: float = 0.0
     ) -> None:
-        self._instance, self._whole, self._gap = instance, whole, gap
-        self._sign = sign_of(instance)
-        self._lock = threading.Lock()
-        self.n, self.rows = whole.n, rows
+        self.instance, self.prepared, self._gap = instance, prepared, gap
+        self._sign, self._lock = int(sign_of(instance)), threading.Lock()
+        given, problem = prepared.given, prepared.problem
+        self.n = given.n
         self.x: Ints | None = None
-        self.value = -math.inf
-        self.cutoff = -math.inf if cutoff is None else self._sign * (cutoff - instance.constant)
+        self.value = self.ceiling = self._proof = -math.inf
+        self._total: Exact = -math.inf  # the best value, with the shift still in it
+        self._sums_exactly = given.grain >= 1 and not given.noise and given.size < WHOLE_LIMIT / 2
         # A bound below this proves that nothing is feasible. Only rows can bring that about.
         self.least = -math.inf
-        if rows:
-            losses = np.minimum(whole.linear, 0).sum() + np.minimum(whole.pairs.profits, 0).sum()
-            self.least = float(losses) - whole.noise - whole.scale
-        self.threshold = max(self.least, next_value(whole, self.cutoff))
+        if given.rows.size and prepared.faithful:
+            losses = problem.size - problem.linear.sum() - problem.pairs.profits.sum()
+            self.least = float(
+                problem.offset - 0.501 * losses - 1e-9 * problem.size - problem.scale
+            )
+        self._cutoff = maximised(instance, cutoff)
+        self.threshold = max(self.least, self._above(self._cutoff))
 
     def offer(self, problem: Problem, chosen: Bools) -> bool:
         """Consider a selection of a problem's free items. Returns whether it is the new best."""
-        x = np.zeros(self._whole.n, dtype=np.int64)
+        x = np.zeros(self.n, dtype=np.int64)
         x[problem.taken], x[problem.items] = 1, chosen
-        if self._whole.weights @ x > self._whole.capacity:
+        return self.offer_whole(x)
+
+    def offer_whole(self, x: Ints | Bools) -> bool:
+        """Consider a selection of all the items, on the original data."""
+        given, point = self.prepared.given, x.astype(float)
+        if not given.allows(x):
             return False
-        if any(row @ x > limit for row, limit in self.rows):
+        near = self._sign * float(point @ (self.instance.Q @ point))
+        error = 0.0 if self._sums_exactly else (2 * self.n + 8) * EPSILON * given.size
+        if near + error <= self._total or (error and self.x is not None and (self.x == x).all()):
             return False
-        point = x.astype(float)
-        value = self._sign * float(point @ (self._instance.Q @ point))
+        total = self._sign * block_sum(self.instance.Q, np.flatnonzero(x)) if error else near
         with self._lock:
-            if value <= self.value:
+            if total <= self._total:
                 return False
-            self.x, self.value = x, value
+            level = Fraction(total) - self.prepared.shift
             # The gap is measured on the lower bound, which is the certified one when minimising.
             share = self._gap if self._sign > 0 else self._gap / (1 + self._gap)
-            level = max(value + share * abs(own_value(self._instance, value)), self.cutoff)
-            self.threshold = max(
-                self.threshold, next_value(self._whole, level), value + self.tolerance()
+            wanted = share * abs(own_value(self.instance, total, -1))
+            threshold = max(
+                self._above(total),
+                self._above(Fraction(total) + Fraction(wanted)) if wanted else -math.inf,
             )
+            proof = rounded(level + Fraction(self._tolerance(total)), -1)
+            ends = rounded(level, -1), rounded(level, 1), proof, max(self.threshold, threshold)
+            best = x.astype(np.int64), total, *ends
+            # One statement with no calls, so that a second Ctrl-C cannot leave them mismatched.
+            self.x, self._total, self.value, self.ceiling, self._proof, self.threshold = best
         return True
 
-    def tolerance(self) -> float:
-        """How far above the best value a bound may be, and still prove it optimal."""
-        relative = 0.0 if self._whole.grain else OPTIMALITY * abs(self.value)
-        return relative + _NOISE_ALLOWANCE * self._whole.noise
-
     def bounds(self, upper: float) -> tuple[float, float]:
-        """The instance's lower and upper bound, given the problem's certified one."""
+        """The instance's lower and upper bound, rounded outwards, given the problem's."""
+        shift, total = self.prepared.shift, self._total
+        certified = Fraction(upper) + shift if shift and math.isfinite(upper) else upper
         ends = (
-            own_value(self._instance, self.value),
-            own_value(self._instance, max(upper, self.value)),
+            own_value(self.instance, total, -1),
+            own_value(self.instance, max(certified, total), 1),
         )
         return ends if self._sign > 0 else (ends[1], ends[0])
 
@@ -85,8 +94,34 @@ class Incumbent:
         """The status that a certified bound brings about, if any."""
         if self.x is None and (upper < self.least or upper == -math.inf):
             return "infeasible"
-        if upper >= self.threshold and not upper <= self.value:
+        if upper >= self.threshold:
             return None
-        if self.value < self.cutoff:
+        if self._total < self._cutoff:
             return "cutoff"
-        return "optimal" if upper <= self.value + self.tolerance() else "converged"
+        return "optimal" if upper <= self._proof else "converged"
+
+    def _tolerance(self, total: Exact) -> float:
+        """It follows the value alone: as stated, without its constant, or without the shift."""
+        if self.prepared.problem.grain and not self.prepared.problem.noise:
+            return 0.0
+        level = Fraction(total) - self.prepared.shift
+        sizes = abs(own_value(self.instance, total, -1)), abs(float(total)), abs(float(level))
+        return 0.999 * OPTIMALITY * min(sizes)
+
+    def _above(self, total: Exact) -> float:
+        """The least bound that leaves room for something better than a value."""
+        if isinstance(total, float) and math.isinf(total):
+            return total
+        problem, tolerance = self.prepared.problem, self._tolerance(total)
+        level = Fraction(total) - self.prepared.shift
+        beyond = math.nextafter(rounded(level + Fraction(tolerance), -1), math.inf)
+        return max(beyond, next_value(problem, level)) if 5 * problem.noise <= tolerance else beyond
+
+
+def maximised(instance: Instance, cutoff: float | None) -> Exact:
+    """A user's cutoff in the maximising sense, without the constant."""
+    if cutoff is None:
+        return -math.inf
+    if not instance.constant or math.isinf(cutoff):
+        return sign_of(instance) * cutoff
+    return int(sign_of(instance)) * (Fraction(cutoff) - Fraction(instance.constant))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from qkpbound.bounding import tuning
+from qkpbound.bounding import primal, tuning
 from qkpbound.bounding.stages import Stages
 from qkpbound.cwics.loop import CWICS
 from qkpbound.errors import SizeError
@@ -12,7 +12,7 @@ from qkpbound.relaxations.linearisation import LINEARISATION
 from qkpbound.relaxations.lowrank import LOWRANK
 from qkpbound.relaxations.protocol import Relaxation
 from qkpbound.relaxations.rows import ROWS, fits_board
-from qkpbound.relaxations.sdp import SDP
+from qkpbound.relaxations.sdp import SDP, SEPARATION_MOST_ITEMS
 
 Stage = Callable[[Stages], None]
 
@@ -55,7 +55,6 @@ def _cwics_on_core(stages: Stages) -> None:
 
 
 LINEAR: tuple[Stage, ...] = (_linearisation, _rows)
-SEMIDEFINITE: tuple[Stage, ...] = (lambda stages: stages.follow(SDP),)
 CHEAP: tuple[Stage, ...] = (*LINEAR, Stages.tabu)
 STRONG: tuple[Stage, ...] = (*CHEAP, _lowrank, Stages.probing, _sdp)
 
@@ -78,6 +77,29 @@ def _persist(stages: Stages, order: Sequence[Stage]) -> None:
     while math.isfinite(stages.stop.remaining()) and stages.effort < tuning.MOST_EFFORT:
         stages.effort *= tuning.EFFORT_GROWTH
         cascade(stages, order)
+
+
+def as_in_a_dive(stages: Stages) -> None:
+    """One node of a search on row-knapsack bounds."""
+    node = stages.node
+    if not fits_board(node.problem) or stages.run.incumbent.threshold == -math.inf:
+        cascade(stages, LINEAR)
+        return
+    stages.settle()
+    stages.shrink()
+    if not stages.done() and not node.problem.rows.size:
+        primal.round_greedily(node.problem, node.x, stages.run)
+
+
+def with_families(stages: Stages) -> None:
+    """One node of a search on the ADMM, with the cuts that the user has chosen."""
+    if stages.node.problem.n > SEPARATION_MOST_ITEMS:
+        as_in_a_dive(stages)
+        return
+    stages.effort, stages.shrinking = tuning.FAMILIES_EFFORT, False
+    stages.follow(SDP, True)
+    if not stages.done():
+        primal.round_greedily(stages.node.problem, stages.node.x, stages.run)
 
 
 def auto(stages: Stages) -> None:

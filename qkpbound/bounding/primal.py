@@ -8,13 +8,15 @@ from contextlib import contextmanager
 import numpy as np
 
 from qkpbound.bounding.run import Run
+from qkpbound.heuristics.feasibility import feasible_selection
 from qkpbound.heuristics.local import fill_and_swap, greedy
 from qkpbound.heuristics.pca import pca_rounding
 from qkpbound.heuristics.tabu import TabuSearch
-from qkpbound.model.problem import Problem
+from qkpbound.heuristics.weighted import WeightedSearch
+from qkpbound.model.problem import FREE, Problem
 from qkpbound.relaxations.protocol import Relaxed, Task
 from qkpbound.support.stop import Stop
-from qkpbound.support.types import Bools, Floats
+from qkpbound.support.types import Floats
 
 # An eigenvector and a table of all swaps cost more than the tabu search beyond this size.
 _PCA_MOST_ITEMS = 600
@@ -27,20 +29,26 @@ _SECONDS_PER_PAIR, _GRACE_SECONDS = 5e-8, 0.1
 
 def round_greedily(problem: Problem, x: Floats, run: Run) -> None:
     """Offer the greedy selection in the order of x."""
-    if run.stop.remaining() < _SECONDS_PER_PAIR * len(problem.pair_ids) - _GRACE_SECONDS:
+    if problem.rows.size:
+        _repair(problem, x, run)
+        return
+    if not _has_time(problem, run):
         order, chosen = np.argsort(-x), np.zeros(problem.n, dtype=bool)
-        _offer(problem, chosen.copy(), run)
+        run.incumbent.offer(problem, chosen.copy())
         chosen[order] = np.cumsum(problem.weights[order]) <= problem.capacity
     else:
         chosen = greedy(problem, x)[0]
-    _offer(problem, chosen, run)
+    run.incumbent.offer(problem, chosen)
 
 
 def round_relaxed(problem: Problem, relaxed: Relaxed, run: Run) -> None:
     """Offer Algorithm 3's rounding of X after fill-up and swaps, or else a greedy rounding."""
     if relaxed.X is not None and problem.n <= _PCA_MOST_ITEMS:
         chosen = pca_rounding(relaxed.X, problem.weights, problem.capacity)
-        _offer(problem, fill_and_swap(problem, chosen, run.stop), run)
+        if problem.rows.size:
+            _repair(problem, 1.0 * chosen, run)
+        else:
+            run.incumbent.offer(problem, fill_and_swap(problem, chosen, run.stop))
     else:
         round_greedily(problem, relaxed.x, run)
 
@@ -49,15 +57,33 @@ def tabu(problem: Problem, x: Floats, run: Run, rounds: float, stop: Stop) -> No
     """Search from the order of x until so many rounds in a row have found nothing better."""
     if problem.n == 0 or problem.capacity < 0 or stop:
         return
-    search, idle = TabuSearch(problem, x, run.random.spawn(1)[0]), 0
+    kind = WeightedSearch if problem.rows.size else TabuSearch
+    search, idle = kind(problem, x, run.random.spawn(1)[0]), 0
     offered = run.incumbent.value - problem.offset
     while True:
         if search.value > offered:
             offered = search.value
-            _offer(problem, search.best, run)
+            run.incumbent.offer(problem, search.best)
         if idle >= rounds or stop:
-            return
+            break
         idle = 0 if search.round() else idle + 1
+    if run.incumbent.x is None and search.value == -np.inf and not run.tried_milp and not stop:
+        run.tried_milp = True
+        if (found := feasible_selection(problem, np.full(problem.n, FREE), stop, x)) is not None:
+            run.incumbent.offer(problem, found)
+
+
+def _repair(problem: Problem, x: Floats, run: Run) -> None:
+    """Walk from a rounding that may break rows, unless the instance leaves no time for it."""
+    run.incumbent.offer(problem, x > 0.5)
+    if problem.n and _has_time(problem, run):
+        search = WeightedSearch(problem, x, run.random.spawn(1)[0])
+        if search.round():
+            run.incumbent.offer(problem, search.best)
+
+
+def _has_time(problem: Problem, run: Run) -> bool:
+    return run.stop.remaining() >= _SECONDS_PER_PAIR * len(problem.pair_ids) - _GRACE_SECONDS
 
 
 @contextmanager
@@ -75,11 +101,3 @@ def tabu_alongside(task: Task, run: Run, wanted: bool) -> Iterator[None]:
         finally:
             over.set()
         search.result()
-
-
-def _offer(problem: Problem, chosen: Bools, run: Run) -> None:
-    rows = [
-        (row[problem.items], limit - float(np.sum(row[problem.taken])))
-        for row, limit in run.incumbent.rows
-    ]
-    run.incumbent.offer(problem, fill_and_swap(problem, chosen, run.stop, rows) if rows else chosen)

@@ -59,7 +59,7 @@ class Run:
         self.history: list[Step] = []
         self.upper = math.inf
         self.nodes = 0
-        self.short_of_time = False
+        self.short_of_time = self.solver_failed = self.tried_milp = False
         self._max_iterations = max_iterations
         self._callback, self._clock = callback, stop
         self.stop = stop.or_when(self._reason)
@@ -78,7 +78,8 @@ class Run:
 
     def status(self) -> str:
         """Why the run has ended."""
-        return self.stop.reason() or ("time_limit" if self.short_of_time else "converged")
+        stalled = "solver_failed" if self.solver_failed else "converged"
+        return self.stop.reason() or ("time_limit" if self.short_of_time else stalled)
 
     def elapsed(self) -> float:
         """Seconds since the call began."""

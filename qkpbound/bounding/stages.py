@@ -1,6 +1,7 @@
 """The methods as stages that work on a node until they stall."""
 
 import math
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from qkpbound.bounding import primal, tuning
-from qkpbound.bounding.probing import probed
+from qkpbound.bounding.probing import probed, settled
 from qkpbound.bounding.run import Run
 from qkpbound.bounding.subproblem import Subproblem
 from qkpbound.cwics.parameters import Parameters
 from qkpbound.model.problem import FREE
 from qkpbound.relaxations.cutting import Cutting
-from qkpbound.relaxations.protocol import Relaxation, Relaxed, Task
+from qkpbound.relaxations.protocol import Relaxation, Relaxed, SolverFailedError, Steps, Task
 from qkpbound.relaxations.rows import fits_board
 from qkpbound.relaxations.sdp import SDP
 from qkpbound.support.stop import Stop
@@ -53,7 +54,13 @@ class Stages:
         """One pass of probes, if a board can hold the problem."""
         if fits_board((node := self.node).problem):
             node.absorb(probed(node, self.run.incumbent.threshold, self.stop, self.effort))
-            self._report("probing")
+            self.report("probing")
+
+    def settle(self) -> None:
+        """The row-knapsack bound, tightened only while the threshold is within reach."""
+        node = self.node
+        node.absorb(settled(node, self.run.incumbent.threshold, tuning.NODE_PATIENCE))
+        self.report("rows")
 
     def tabu(self, *, report: bool = True) -> None:
         """The search for a better selection."""
@@ -62,7 +69,7 @@ class Stages:
         stop = self.stop.within(0.3 * self.stop.remaining())
         primal.tabu(problem, self.node.x, self.run, rounds, stop)
         if report and self.run.incumbent.value > before:
-            self._report("tabu")
+            self.report("tabu")
 
     def follow(self, method: Relaxation, options: Any = None) -> None:
         """Take a relaxation's steps until they stall."""
@@ -74,7 +81,7 @@ class Stages:
         window = math.ceil(window * min(self.effort, 16) ** 0.5)
         bests, sharpened_at = [math.inf], math.inf
         with helper, closing(series), self.run.blas_for(node.problem.n):
-            for relaxed in series:
+            for relaxed in self._while_sound(series):
                 node.absorb(relaxed)
                 self._round(method, relaxed, len(bests))
                 bests.append(min(bests[-1], relaxed.upper))
@@ -82,7 +89,7 @@ class Stages:
                 if self._worth_sharpening(relaxed, sharpened_at):
                     sharpened_at = self._gap(relaxed.upper)
                     node.sharpen(relaxed)
-                self._report(name)
+                self.report(name)
                 if self.done() or self._can_shrink():
                     break
                 if len(bests) > window + 1 and self.effort < math.inf:
@@ -91,6 +98,12 @@ class Stages:
                         break
         # A stage gives up a little early when it sees that its next step would not end in time.
         self.run.short_of_time |= self.stop.remaining() <= 3 * method.least_seconds(node.problem.n)
+
+    def _while_sound(self, series: Steps) -> Iterator[Relaxed]:
+        try:
+            yield from series
+        except SolverFailedError:
+            self.run.solver_failed = True
 
     def _round(self, method: Relaxation, relaxed: Relaxed, step: int) -> None:
         """Round the relaxed point: at steps 1, 2, 4 and so on, or at each if they are slow."""
@@ -121,6 +134,7 @@ class Stages:
         state = self.node.forced(self.run.incumbent.threshold)
         return bool(np.mean(state != FREE) >= tuning.WORTH_SHRINKING)
 
-    def _report(self, stage: str) -> None:
+    def report(self, stage: str) -> None:
+        """Put a step in the history."""
         if self.reporting:
             self.run.report(self.node.upper, stage)

@@ -6,7 +6,7 @@ import numpy as np
 
 from qkpbound.bounding.incumbent import Incumbent
 from qkpbound.certify import Certificate, round_down, with_curvature
-from qkpbound.model.problem import FREE, Problem
+from qkpbound.model.problem import FREE, Pairs, Problem
 from qkpbound.relaxations.memory import Memory
 from qkpbound.relaxations.protocol import Relaxed
 from qkpbound.support.types import Floats, Ints
@@ -17,9 +17,27 @@ class Subproblem:
 
     def __init__(self, problem: Problem, memory: Memory, upper: float = math.inf) -> None:
         self.problem, self.memory = problem, memory
+        self.base = problem  # what it was made from
         self.certificate = Certificate.flat(upper, problem.n)
         self.pruned = -math.inf
         self.x: Floats = np.full(problem.n, problem.level)
+        self._scores: Floats | None = None
+
+    @classmethod
+    def at(cls, base: Problem, state: Ints, memory: Memory) -> "Subproblem":
+        """The selections of a problem that have this state."""
+        node = cls(base.restricted(state), memory)
+        node.base = base
+        return node
+
+    @classmethod
+    def closed(cls, base: Problem, state: Ints, memory: Memory) -> "Subproblem":
+        """A node with no core, whose items have this state over the whole problem."""
+        pairs, none = Pairs._make(part[:0] for part in base.pairs), base.items[:0]
+        empty = base.linear[:0], pairs, base.weights[:0], -1.0, 0.0, none, base.pair_ids[:0]
+        node = cls(Problem(*empty, np.flatnonzero(state == 1), base.grain, base.noise), memory)
+        node.base, node.certificate = base, Certificate.flat(-math.inf, 0)
+        return node
 
     @property
     def upper(self) -> float:
@@ -30,7 +48,7 @@ class Subproblem:
         """Add what a relaxation of the core has proved."""
         if not math.isnan(relaxed.upper):
             self.certificate = self.certificate.joined(relaxed.certificate)
-            self.x = relaxed.x
+            self.x, self._scores = relaxed.x, relaxed.scores
 
     def sharpen(self, relaxed: Relaxed) -> None:
         """Add the limits on single items that a semidefinite bound implies."""
@@ -42,9 +60,7 @@ class Subproblem:
         """The value that each item must have in a selection that reaches the threshold, or FREE."""
         problem, (_, if_out, if_in) = self.problem, self.certificate
         state = np.where(if_in < threshold, 0, np.where(if_out < threshold, 1, FREE))
-        room = problem.capacity - problem.weights[state == 1].sum()
-        state[(state == FREE) & (problem.weights > room)] = 0
-        return state
+        return problem.implied(state)
 
     def shrink(self, incumbent: Incumbent) -> None:
         """Fix what is forced, and go on with the smaller problem."""
@@ -64,11 +80,14 @@ class Subproblem:
             incumbent.offer(problem, free[:0])
             upper = -math.inf
         self.pruned = max(self.pruned, round_down(problem, lost))
+        scores = None if self._scores is None else self._scores[free]
+        left = problem, self.x[free], scores, Certificate(upper, if_out[free], if_in[free])
         # One statement with no calls, so that a second Ctrl-C cannot leave them mismatched.
-        left = problem, self.x[free], Certificate(upper, if_out[free], if_in[free])
-        self.problem, self.x, self.certificate = left
+        self.problem, self.x, self._scores, self.certificate = left
 
     def branching_scores(self) -> Floats:
         """High for items that are undecided and have much profit at stake."""
         problem = self.problem
+        if self._scores is not None:
+            return np.nan_to_num(self._scores)
         return (self.x * (1 - self.x) + 1e-3) * (problem.stakes + 1e-3 * problem.scale)

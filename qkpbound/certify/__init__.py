@@ -6,6 +6,6 @@ objective to a linear one that is nowhere lower on feasible points, and end in `
 """
 
 from qkpbound.certify.curvature import with_curvature
-from qkpbound.certify.knapsack import Certificate, next_value, round_down
+from qkpbound.certify.knapsack import Certificate, next_value, round_down, round_up
 from qkpbound.certify.lifted import from_duals, from_semidefinite
 from qkpbound.certify.splits import from_splits, split_profits

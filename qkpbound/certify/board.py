@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qkpbound.model.problem import FREE, Problem, power_of_two
+from qkpbound.model.rounding import add_up
+from qkpbound.model.rows import Columns, Rows
 from qkpbound.support.jit import kernel
 from qkpbound.support.types import Floats, Ints
 
@@ -18,9 +20,25 @@ LANES = 16
 # Rows of `Board.exact`. Those before PROFIT follow their item through swaps.
 LINEAR, WEIGHT, IF_OUT, IF_IN, PROFIT, ROW_COPY = range(6)
 # Rows of `Board.quick`. Those before LEAD follow their item through swaps.
-X, ROW, SIZE, PACE, SLOPE, LEAD, LIVE, SHARE, LOAD, SPREAD, TRIAL, RATE = range(12)
+X, ROW, SIZE, PACE, SLOPE, LEAD, LIVE, SHARE, LOAD, SPREAD, TRIAL, RATE, AHEAD = range(13)
 # Entries of `Board.totals`.
-FREE_COUNT, CAPACITY, OFFSET, PRICE, FEE, MOST_ITEMS, NOISE, WORK = range(8)
+FREE_COUNT, CAPACITY, OFFSET, PRICE, FEE, MOST_ITEMS, LEAST_COUNT, MOST_COUNT = range(8)
+# UNCHECKED is the free count when the rows were last propagated. FILLED is 0 or 1.
+UNCHECKED, FILLED, WORK = range(8, 11)
+# Rows of `Side.by_row`: each priced row's multiplier, its limits on the free items, and its step.
+ROW_PRICE, ROW_LOW, ROW_HIGH, ROW_RATE = range(4)
+
+
+class Side(NamedTuple):
+    """The rows beside a board's knapsack. Items here are the problem's own, not places."""
+
+    rows: Rows
+    columns: Columns
+    priced: Rows
+    by_row: Floats
+    state: Ints  # as of the last `look`
+    places: Ints
+    scratch: Ints  # for a queue of items, and then one of rows
 
 
 class Board(NamedTuple):
@@ -60,19 +78,36 @@ def new_board(problem: Problem) -> Board:
     ceilings = np.zeros((n, width), dtype=np.float32)
     _round_up(pairs, ceilings)
     unit = weight_unit(problem)
-    exact, quick = np.zeros((ROW_COPY + 1, width)), np.zeros((RATE + 1, width), dtype=np.float32)
+    exact, quick = np.zeros((ROW_COPY + 1, width)), np.zeros((AHEAD + 1, width), dtype=np.float32)
     exact[LINEAR, :n] = problem.linear / problem.scale
     exact[WEIGHT, :n] = quick[SIZE, :n] = problem.weights / unit
     quick[X, :n] = problem.level
     quick[PACE] = 1.0
     totals = np.zeros(WORK + 1)
     totals[[FREE_COUNT, CAPACITY]] = n, problem.capacity / unit
-    totals[[OFFSET, NOISE]] = problem.offset / problem.scale, problem.noise / problem.scale
+    totals[OFFSET], totals[FILLED], totals[UNCHECKED] = (
+        problem.offset / problem.scale,
+        problem.filled,
+        n,
+    )
+    totals[LEAST_COUNT], totals[MOST_COUNT] = problem.count_range
     gains, losses = np.full_like(ceilings, 0.5), np.full_like(ceilings, 0.5)
     origins, values = np.zeros(n, dtype=np.int64), np.zeros(n, dtype=np.int64)
-    return Board(
-        pairs, ceilings, gains, losses, exact, quick, totals, np.arange(n), origins, values
-    )
+    splits, order = (gains, losses), (np.arange(n), origins, values)
+    return Board(pairs, ceilings, *splits, exact, quick, totals, *order)
+
+
+def new_side(problem: Problem) -> Side | None:
+    """The rows with no prices yet, or None if there are no rows."""
+    rows, n = problem.rows, problem.n
+    if not rows.size:
+        return None
+    # The fee prices a row of all ones, and does it better.
+    counts = (rows.lengths == n) & (rows.totals((rows.values == 1).astype(float)) == n)
+    priced = rows.chosen(~rows.folded & ~counts)
+    state, scratch = np.full(n, FREE, dtype=np.int8), np.zeros(n + 2 * rows.size, dtype=np.int64)
+    by_row = np.zeros((ROW_RATE + 1, priced.size))
+    return Side(rows, rows.by_item(n), priced, by_row, state, np.arange(n), scratch)
 
 
 def new_snapshots(board: Board, levels: int) -> Snapshots:
@@ -131,10 +166,13 @@ def fix(board: Board, place: int, taken: bool | np.bool_) -> None:
     board.totals[FREE_COUNT] = last
     if taken:
         board.totals[CAPACITY] -= board.exact[WEIGHT, last]
-        board.totals[OFFSET] += board.exact[LINEAR, last]
+        board.totals[LEAST_COUNT] -= 1.0
+        board.totals[MOST_COUNT] -= 1.0
+        board.totals[OFFSET] = add_up(board.totals[OFFSET], board.exact[LINEAR, last])
         item = board.items[last]
         for j in range(last):
-            board.exact[LINEAR, j] += board.pairs[item, board.items[j]]
+            pair = board.pairs[item, board.items[j]]
+            board.exact[LINEAR, j] = add_up(board.exact[LINEAR, j], pair)
 
 
 @kernel
@@ -160,3 +198,12 @@ def rewind(board: Board, snapshots: Snapshots, level: int | np.int64) -> None:
         board.exact[LINEAR, j] = snapshots.linear[level, j]
         board.quick[X, j] = snapshots.quick[level, X, j]
         board.quick[ROW, j] = snapshots.quick[level, ROW, j]
+
+
+@kernel
+def look(board: Board, side: Side) -> None:
+    """Bring each item's state and place up to date."""
+    count = int(board.totals[FREE_COUNT])
+    for place in range(len(board.items)):
+        side.places[board.items[place]] = place
+        side.state[board.items[place]] = FREE if place < count else board.values[place]

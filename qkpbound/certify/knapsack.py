@@ -1,11 +1,14 @@
 """The last step of every certificate: weak duality for one linear knapsack."""
 
 import math
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
+from qkpbound.model.grain import BINARY_UNIT
 from qkpbound.model.problem import Problem
+from qkpbound.support.exact import WHOLE_LIMIT, rounded
 from qkpbound.support.jit import kernel, vector_kernel
 from qkpbound.support.types import EPSILON, Floats
 
@@ -38,17 +41,32 @@ class Certificate(NamedTuple):
 
 def round_down(problem: Problem, upper: float) -> float:
     """The largest value that the objective can take up to a certified bound."""
-    if not problem.grain or not math.isfinite(upper):
+    grain, noise = problem.grain, problem.noise
+    if not _has_grain_at(problem, upper):
         return upper
-    return min(upper, (upper + problem.noise) // problem.grain * problem.grain + 2 * problem.noise)
+    return min(upper, (upper + noise) // grain * grain + 2 * noise)
 
 
-def next_value(problem: Problem, value: float) -> float:
-    """A threshold such that any bound below it rounds down to `value` or less, but for noise."""
-    if not problem.grain or not math.isfinite(value):
-        return math.nextafter(value, math.inf) if math.isfinite(value) else value
-    steps = (value + 2 * problem.noise) // problem.grain + 1
-    return steps * problem.grain - 2 * problem.noise
+def round_up(problem: Problem, value: float) -> float:
+    """A bound on a value that `round_down` leaves a bound, even if the value is off the grain."""
+    if round_down(problem, value) >= value:
+        return value
+    return (value // problem.grain + 1) * problem.grain + problem.noise
+
+
+def next_value(problem: Problem, value: Fraction) -> float:
+    """A level below which a bound rounds down to at most `value` plus four times the noise."""
+    grain, noise = Fraction(problem.grain), Fraction(problem.noise)
+    if not _has_grain_at(problem, 2 * (abs(float(value)) + problem.grain)):
+        return -math.inf
+    return rounded(((value + 2 * noise) // grain + 1) * grain - 2 * noise, -1)
+
+
+def _has_grain_at(problem: Problem, value: float) -> bool:
+    """Whether multiples of the grain near a value can be computed, but for the noise."""
+    if problem.noise:
+        return bool(problem.grain) and abs(value) * EPSILON < problem.noise
+    return abs(value) < WHOLE_LIMIT * (1.0 if problem.grain % 1 == 0 else BINARY_UNIT)
 
 
 @vector_kernel
@@ -117,7 +135,7 @@ def close_into(
 def close(problem: Problem, profits: Floats, constant: float, error: float) -> Certificate:
     """Certify a problem whose objective is at most offset + constant + profits'x + error."""
     if_out, if_in = np.empty(problem.n), np.empty(problem.n)
-    error += problem.noise + EPSILON * (abs(constant) + abs(problem.offset))
+    error += EPSILON * (abs(constant) + abs(problem.offset))
     constant += problem.offset
     upper = close_into(profits, problem.weights, problem.capacity, constant, error, if_out, if_in)
     return Certificate(upper, if_out, if_in)

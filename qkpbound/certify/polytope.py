@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from qkpbound.cuts.protocol import Cut
 from qkpbound.model.problem import Problem, power_of_two
+from qkpbound.model.rows import Rows
 from qkpbound.support.types import Floats, Ints, Matrix
 
 Terms = Sequence[tuple[Ints, Floats | float]]
@@ -43,14 +44,34 @@ def cut_rows(cuts: Sequence[Cut], x_columns: Ints, X_columns: Ints, width: int) 
     return Inequalities(matrix, np.array([cut.rhs for cut in cuts]))
 
 
+def one_sided(rows: Rows, x_columns: Ints, width: int) -> Inequalities:
+    """A problem's rows, each scaled by a power of two to about 1."""
+    units = np.ldexp(
+        1.0, -np.frexp(rows.totals(np.abs(rows.values)) / np.maximum(rows.lengths, 1))[1]
+    )
+    values = rows.values * np.repeat(units, rows.lengths)
+    matrix = sp.csr_array((values, x_columns[rows.items], rows.starts), shape=(rows.size, width))
+    upper, lower = np.isfinite(rows.high), np.isfinite(rows.low)
+    rhs = np.r_[(rows.high * units)[upper], -(rows.low * units)[lower]]
+    return Inequalities(sp.vstack([matrix[upper], -matrix[lower]], format="csr"), rhs)
+
+
 class Polytope:
     """Variables v = (x, upper triangle of X) in the unit box, with `rows`.
 
-    In (45) the diagonal of X is x itself. The `bare` polytope (44) has only the capacity row,
-    and a diagonal of its own. The rows of the cuts come last, in their order.
+    In (45) the diagonal of X is x itself. The `bare` polytope (44) has only the linear rows,
+    and a diagonal of its own. The problem's further rows begin at `first_further`, and those
+    of the cuts come last, in their order.
     """
 
-    def __init__(self, problem: Problem, cuts: Sequence[Cut] = (), *, bare: bool = False) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        cuts: Sequence[Cut] = (),
+        *,
+        bare: bool = False,
+        all_pairs: bool = False,
+    ) -> None:
         n = problem.n
         self.problem = problem
         first, second = np.triu_indices(n, 0 if bare else 1)
@@ -62,8 +83,11 @@ class Polytope:
         weights, capacity = problem.weights / unit, problem.capacity / unit
         blocks = [self._block([(np.arange(n)[None], weights[None])], np.array([capacity]))]
         if not bare:
-            blocks += self._capacity_products(weights, capacity) + self._mccormick(first, second)
-        blocks.append(self.rows_of(cuts))
+            blocks += self._capacity_products(weights, capacity) + self._mccormick(
+                first, second, all_pairs
+            )
+        self.first_further = sum(len(block.rhs) for block in blocks)
+        blocks += [one_sided(problem.rows, np.arange(n), self.width), self.rows_of(cuts)]
         self.rows = Inequalities(
             sp.vstack([block.matrix for block in blocks], format="csr"),
             np.concatenate([block.rhs for block in blocks]),
@@ -93,12 +117,13 @@ class Polytope:
         times_rest: Terms = [(others, weights), (self.columns, -weights), (items, capacity)]
         return [self._block(times_x, np.zeros(n)), self._block(times_rest, np.full(n, capacity))]
 
-    def _mccormick(self, first: Ints, second: Ints) -> list[Inequalities]:
-        """X_ij <= x_i and x_j, and X_ij >= x_i + x_j - 1 where the pair's profit is negative."""
+    def _mccormick(self, first: Ints, second: Ints, all_pairs: bool) -> list[Inequalities]:
+        """X_ij <= x_i and x_j, and X_ij >= x_i + x_j - 1 for all pairs or for the negative ones."""
         pair, zeros = self.columns[first, second][:, None], np.zeros(len(first))
         blocks = [self._block([(pair, 1), (end[:, None], -1)], zeros) for end in (first, second)]
         negative = self.problem.pairs.profits < 0
-        i, j = (end[negative][:, None] for end in self.problem.pairs[:2])
+        ends = (first, second) if all_pairs else [end[negative] for end in self.problem.pairs[:2]]
+        i, j = (end[:, None] for end in ends)
         return [*blocks, self._block([(i, 1), (j, 1), (self.columns[i, j], -1)], np.ones(len(i)))]
 
     def _block(self, terms: Terms, rhs: Floats) -> Inequalities:

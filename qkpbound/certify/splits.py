@@ -10,14 +10,23 @@ p = p_ij - u_i w_j - u_j w_i. Then, for any t from 0 to 1,
 import numpy as np
 
 from qkpbound.certify.knapsack import Certificate, close
+from qkpbound.certify.prices import charge_rows
 from qkpbound.model.problem import Pairs, Problem
 from qkpbound.support.jit import kernel, vector_kernel
 from qkpbound.support.types import EPSILON, Floats
 
 
-def from_splits(problem: Problem, splits: Floats, rows: Floats | None = None) -> Certificate:
-    """Certify a split t for each listed pair, and multipliers u for the rows (0 by default)."""
-    return close(problem, *split_profits(problem, splits, rows))
+@np.errstate(all="ignore")
+def from_splits(
+    problem: Problem, splits: Floats, rows: Floats | None = None, prices: Floats | None = None
+) -> Certificate:
+    """Certify a split t for each listed pair, the multipliers u, and a price for each row."""
+    profits, constant, error = split_profits(problem, splits, rows)
+    if prices is not None and len(prices):
+        size = abs(constant) + float(np.abs(profits).sum())
+        refund, charged = charge_rows(problem.rows, prices, profits)
+        constant, error = constant + refund, error + sum_error(len(prices), size + charged)
+    return close(problem, profits, constant, error)
 
 
 @np.errstate(all="ignore")
@@ -73,7 +82,8 @@ def share_dense(
     """Add every pair's shares to `profits`. Returns the constant term and the pairs' size.
 
     Only the part below the diagonal is read, up to the length of `profits`. `gains` holds t for
-    where p is positive, `losses` for where it is negative, and `rows` must not be negative.
+    where p is positive, `losses` for where it is negative. `rows` may be negative only if the
+    knapsack is an equality.
     """
     constant = size = 0.0
     for i in range(len(profits)):

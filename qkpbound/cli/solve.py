@@ -23,6 +23,12 @@ def command(
         str | None,
         typer.Option(metavar="ITEMS", help="A selection to start from: names, or indices from 0."),
     ] = None,
+    cutoff: Annotated[
+        float | None, typer.Option(help="Stop once nothing can be better than this value.")
+    ] = None,
+    families: Annotated[
+        str | None, typer.Option(metavar="NAMES", help="Search on the SDP with these cuts alone.")
+    ] = None,
     seed: running.Seed = 0,
     threads: running.Threads = None,
     json: running.Json = False,
@@ -41,6 +47,8 @@ def command(
             node_limit=node_limit,
             gap=gap,
             start=_selection(start, instance) if start is not None else last if usable else None,
+            cutoff=cutoff,
+            families=families,
             callback=callback,
             seed=seed,
             threads=threads,

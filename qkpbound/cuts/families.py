@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from typing import Any
 
-from qkpbound.cuts import ci, cils, rlci, sci, scils, skils, triangle
+from qkpbound.cuts import ci, cils, polygon, rlci, sci, scils, skils, triangle
 from qkpbound.cuts.family import Family, Settings
 from qkpbound.cuts.protocol import Separator
+from qkpbound.cuts.rows import RowProducts
 from qkpbound.cuts.user import UserFamily
 from qkpbound.errors import InputError
 
@@ -24,7 +25,10 @@ BUILT_IN: dict[str, type[Family]] = {
     "scils-lifted": scils.LiftedBlockCovers,
     "skils": skils.BlockKnapsacks,
     "triangle": triangle.Triangles,
+    "polygon": polygon.Polygons,
 }
+
+ROW_PRODUCTS = RowProducts("products", Settings())
 
 
 def separators(
@@ -68,7 +72,7 @@ def listed(families: Any) -> list[Any]:
 
 def is_builtin(separator: Separator) -> bool:
     """Whether its cuts are known to be valid. A user's subclass of ours does not count."""
-    return type(separator) in BUILT_IN.values()
+    return type(separator) in BUILT_IN.values() or separator is ROW_PRODUCTS
 
 
 def _separator(family: Any, settings: Settings) -> Separator:

@@ -8,6 +8,7 @@ import numpy as np
 
 from qkpbound.cuts.protocol import Cut, Point
 from qkpbound.errors import InputError
+from qkpbound.support.exact import WHOLE_LIMIT
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Floats, Ints
 
@@ -43,6 +44,8 @@ class Family:
     # Whether `by_milp` exists, and whether it finds a violated cut whenever the family has one.
     has_milp = True
     milp_is_exact = False
+    # Which knapsacks it is separated on: the problem's own, and its further rows.
+    for_knapsack = for_further_rows = True
 
     def __init__(self, name: str, settings: Settings) -> None:
         self.name = name
@@ -123,7 +126,9 @@ def scaled_cut(coefficients: Floats, rhs: float, item: int, family: str) -> Cut:
 
 
 def _is_usable(point: Point) -> bool:
-    return bool(len(point.x) and np.isfinite(point.x.sum() + point.X.sum()))
+    """Lifting adds two sums of weights, which must be exact."""
+    finite = len(point.x) and np.isfinite(point.x.sum() + point.X.sum())
+    return bool(finite and point.capacity < WHOLE_LIMIT / 2)
 
 
 def _for_kernels(point: Point) -> Point:

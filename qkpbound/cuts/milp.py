@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from qkpbound.cuts import highs
 from qkpbound.cuts.family import MIN_VIOLATION, Settings
 from qkpbound.cuts.protocol import Point
+from qkpbound.support import highs
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Bools, Floats, Ints
 

@@ -20,7 +20,7 @@ class Triangles(Family):
     the cuts over the matrix.
     """
 
-    has_milp = False
+    has_milp = for_further_rows = False
 
     @property
     def separation(self) -> str:

@@ -19,28 +19,55 @@ from qkpbound.relaxations.protocol import Relaxed
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Floats
 
+# Those that take a convex QP through cvxpy, and return its duals. SCIP, for one, returns none.
+_QP_SOLVERS = [
+    "CLARABEL",
+    "COPT",
+    "COSMO",
+    "CPLEX",
+    "CUCLARABEL",
+    "CUOPT",
+    "CVXOPT",
+    "DAQP",
+    "ECOS",
+    "GUROBI",
+    "HIGHS",
+    "KNITRO",
+    "MOREAU",
+    "MOSEK",
+    "MPAX",
+    "NAG",
+    "OSQP",
+    "PIQP",
+    "PROXQP",
+    "QOCO",
+    "QPALM",
+    "SCS",
+    "XPRESS",
+]
 _TIME_LIMIT_OPTIONS = {
     "SCS": "time_limit_secs",
     "OSQP": "time_limit",
     "HIGHS": "time_limit",
     "GUROBI": "TimeLimit",
 }
-# The price of breaking a branching row, in units of the whole objective per unit of the row.
+# The price of breaking a further row or a cut, in units of the whole objective per unit of the row.
 _ELASTIC_PRICE = 1e3
 
 _log = logging.getLogger("qkpbound")
 
 
 def check_solver(name: str) -> str:
-    """The solver's name as cvxpy spells it, if it is installed and takes a convex QP."""
+    """The solver's name as cvxpy spells it, if it is installed and gives a convex QP's duals."""
     import cvxpy as cp
-    from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC, SOLVER_MAP_QP
 
-    conic = [key for key, each in SOLVER_MAP_CONIC.items() if cp.SOC in each.SUPPORTED_CONSTRAINTS]
-    usable = [solver for solver in cp.installed_solvers() if solver in {*SOLVER_MAP_QP, *conic}]
-    if str(name).upper() not in usable:
-        raise InputError(f"solver {name!r} is not an installed QP solver: use {', '.join(usable)}")
-    return name.upper()
+    usable = [solver for solver in cp.installed_solvers() if solver in _QP_SOLVERS]
+    if (spelled := str(name).upper()) not in usable:
+        why = "is not an installed QP solver"
+        if spelled in cp.installed_solvers():
+            why = "does not give the multipliers of a convex QP, which the bound is made from"
+        raise InputError(f"solver {name!r} {why}: use {', '.join(usable)}")
+    return spelled
 
 
 class Cqp:
@@ -58,9 +85,8 @@ class Cqp:
         if stop:
             return None
         polytope = Polytope(self.problem, cuts)
-        elastic = [k - len(cuts) for k, cut in enumerate(cuts) if cut.family == "branching"]
         try:
-            variables, duals = self._primal_and_dual(polytope, elastic, stop)
+            variables, duals = self._primal_and_dual(polytope, stop)
         except (KeyboardInterrupt, SystemExit):
             raise
         except BaseException as error:  # a panic in Clarabel's Rust is not an Exception
@@ -71,9 +97,7 @@ class Cqp:
         x, X = polytope.point(variables)
         return Relaxed(certify.from_duals(polytope, duals, self.concave, x), x, X)
 
-    def _primal_and_dual(
-        self, polytope: Polytope, elastic: list[int], stop: Stop
-    ) -> tuple[Floats, Floats]:
+    def _primal_and_dual(self, polytope: Polytope, stop: Stop) -> tuple[Floats, Floats]:
         import cvxpy as cp
 
         n, scale = self.problem.n, self.problem.scale
@@ -83,11 +107,11 @@ class Cqp:
         v = cp.Variable(polytope.width)
         objective = cp.quad_form(v[:n], cp.psd_wrap(concave)) - costs @ v
         left = matrix @ v
-        if elastic:
+        if self.problem.rows.size:
             # Rows that cannot hold then give huge multipliers, and a bound that proves as much.
             excess = cp.Variable(nonneg=True)
-            breakable = np.zeros(len(rhs))
-            breakable[elastic] = polytope.rows.sizes()[elastic]
+            breakable, first = polytope.rows.sizes(), polytope.first_further
+            breakable[:first] = 0.0
             left = left - excess * breakable
             objective += _ELASTIC_PRICE * (1 + np.abs(costs).sum()) * excess
         rows = left <= rhs

@@ -11,7 +11,7 @@ from qkpbound.cwics.starts import first_iterate, inside, paper_start
 from qkpbound.model.problem import Problem
 from qkpbound.relaxations.cutting import cuts_at
 from qkpbound.relaxations.memory import KeptCuts, Memory, Reach
-from qkpbound.relaxations.protocol import Relaxation, Stall, Steps, Task
+from qkpbound.relaxations.protocol import Relaxation, SolverFailedError, Stall, Steps, Task
 from qkpbound.relaxations.sdp.admm import Concave, SdpStart
 from qkpbound.relaxations.sdp.products import pair_cuts
 
@@ -23,7 +23,7 @@ _log = logging.getLogger("qkpbound")
 def steps(task: Task) -> Steps:
     """One step for each CQP that is solved."""
     problem, memory, stop, _, cutting, parameters = task
-    (separators, interval), given = parameters.rounds(problem, cutting), cutting.given(problem)
+    separators, interval = parameters.rounds(problem, cutting)
     remembered = memory.recall(Concave, problem)
     slack = inside(remembered.matrix) if remembered else paper_start(problem, parameters.start)
     cqp, pool = Cqp(problem, slack, parameters.solver), _inherited_cuts(problem, memory)
@@ -34,7 +34,7 @@ def steps(task: Task) -> Steps:
                 cqp.concave, dual = method.propose(0.5**failures)
             except (np.linalg.LinAlgError, ValueError):
                 return  # Z or Lambda has reached the boundary of the cone
-        relaxed = cqp.solve([*given, *pool.cuts], stop)
+        relaxed = cqp.solve(pool.cuts, stop)
         if relaxed is None:
             failures += 1
             if stop or failures == _MOST_FAILURES:
@@ -57,6 +57,7 @@ def steps(task: Task) -> Steps:
             memory.keep(problem, KeptCuts(pool.cuts, np.zeros(len(pool))), Reach.SAME_ROWS)
     if not stop:
         _log.warning("%s failed %d times running, so CWICS ends early", cqp.solver, failures)
+        raise SolverFailedError
 
 
 # The CQP has n^2 / 2 variables, and one solve takes about half a minute at the limit.

@@ -1,20 +1,18 @@
 """Greedy selection, and fill-up and swap search."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from qkpbound.model.problem import Adjacency, Problem
 from qkpbound.support.jit import kernel
 from qkpbound.support.stop import Stop
-from qkpbound.support.types import Bools, Floats, Ints
+from qkpbound.support.types import Bools, Floats, Index, Ints
 
-# A smaller share of a violation may be rounding, and following it could cycle.
-_LEAST_MEND = 1e-9
+# A smaller share of all the profits may be rounding, and following it could cycle.
+_LEAST_GAIN = 1e-13
 
 
 @kernel
-def flip(lists: Adjacency, item: int, chosen: Bools, gains: Floats) -> None:
+def flip(lists: Adjacency, item: Index, chosen: Bools, gains: Floats) -> None:
     """Take or drop an item, and update what each other item would add."""
     chosen[item] = not chosen[item]
     sign = 1.0 if chosen[item] else -1.0
@@ -44,27 +42,17 @@ def greedy(problem: Problem, ranks: Floats) -> tuple[Bools, Floats]:
     return _fill(lists, order, wanted, problem.weights, problem.capacity, gains), gains
 
 
-def fill_and_swap(
-    problem: Problem, start: Bools, stop: Stop, rows: Sequence[tuple[Floats, float]] = ()
-) -> Bools:
-    """Make the best addition, removal or swap until none improves a selection that fits.
-
-    While further `rows` a'x <= b are broken, the best move is the one that mends most.
-    """
+def fill_and_swap(problem: Problem, start: Bools, stop: Stop) -> Bools:
+    """Make the best addition, removal or swap until none improves a selection that fits."""
     pairs, weights, chosen = problem.pair_matrix(), problem.weights, start.copy()
     gains = problem.linear + pairs @ chosen
     while not stop:
         inside, outside = np.flatnonzero(chosen), np.flatnonzero(~chosen)
         change = _swapped(gains, inside, outside)
         change[:-1, :-1] -= pairs[np.ix_(inside, outside)]
-        broken = np.zeros_like(change)
-        for row, limit in rows:
-            broken += np.maximum(_swapped(row, inside, outside) + row @ chosen - limit, 0.0)
-        broken[_swapped(weights, inside, outside) > problem.capacity - weights @ chosen] = np.inf
-        mending = broken.min() < broken[-1, -1] * (1 - _LEAST_MEND)
-        change[broken > broken.min()] = -np.inf
+        change[_swapped(weights, inside, outside) > problem.capacity - weights @ chosen] = -np.inf
         drop, take = np.unravel_index(np.argmax(change), change.shape)
-        if not mending and (broken[-1, -1] > 0 or change[drop, take] <= 4 * problem.noise):
+        if change[drop, take] <= _LEAST_GAIN * problem.size:
             break
         for item in [*inside[drop : drop + 1], *outside[take : take + 1]]:
             chosen[item] = not chosen[item]

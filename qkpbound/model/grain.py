@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
-from qkpbound.support.exact import WHOLE_LIMIT
 from qkpbound.support.jit import kernel, vector_kernel
 from qkpbound.support.types import EPSILON, Floats
 
+# Halves, quarters and so on down to this are exact, like whole numbers.
+BINARY_UNIT = 2.0**-10
+_MOST_UNITS = 2.0**62
 # Decimal profits are looked for down to this many digits of the largest.
 _DECIMAL_DIGITS = 9
 # Thirds and the like are looked for as fractions of a small profit: this has all divisors to 16.
@@ -32,26 +34,29 @@ def _common_divisor(values: Floats, unit: float, tolerance: float, divisor: int)
         if divisor < 0 or abs(units - whole) > tolerance * abs(units):
             return -1
         if divisor != 1:
-            divisor = math.gcd(divisor, np.int64(whole))
+            divisor = math.gcd(divisor, np.int64(whole)) if abs(whole) < _MOST_UNITS else 1
     return divisor
 
 
 def grain_and_noise(linear: Floats, profits: Floats) -> tuple[float, float]:
-    """Whole profits add up exactly. Decimals and fractions have noise around their grain."""
+    """Every selection's value is within the noise of a multiple of the grain, if that is not 0.
+
+    Whole profits have no noise. Decimals and fractions have what their floats miss them by.
+    """
 
     def grain_in(unit: float, tolerance: float) -> float:
         divisor = _common_divisor(linear, unit, tolerance, 0)
-        return unit * max(_common_divisor(profits, unit, tolerance, divisor) or 1, 0)
+        divisor = _common_divisor(profits, unit, tolerance, divisor) or 1
+        return unit * max(divisor, 0)
 
-    size = absolute_sum(linear) + absolute_sum(profits)
-    if size < WHOLE_LIMIT / 2 and (grain := grain_in(1.0, 0.0)):
+    if grain := grain_in(1.0, 0.0) or grain_in(BINARY_UNIT, 0.0):
         return grain, 0.0
-    noise = (2 * len(linear) + 64) * EPSILON * size
+    noise = 16 * EPSILON * (absolute_sum(linear) + absolute_sum(profits))
     largest = max(max(part.max(initial=1e-200), -part.min(initial=0)) for part in (linear, profits))
     sample = np.abs(np.concatenate([linear[:_SAMPLE], profits[:_SAMPLE]]))
     decimal = 10.0 ** (math.floor(math.log10(largest)) + 1 - _DECIMAL_DIGITS)
     fractional = float(sample.min(initial=largest, where=sample > 0)) / _DENOMINATORS
     for unit in (decimal, max(fractional, decimal / _DENOMINATORS)):
-        if (grain := grain_in(unit, 8 * EPSILON)) > 100 * noise:
+        if (grain := grain_in(unit, 8 * EPSILON)) > 1000 * noise:
             return grain, noise
     return 0.0, noise

@@ -1,12 +1,13 @@
 """Lists of pair profits, and the compiled passes over them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from qkpbound.model.rounding import add_up, two_sum
 from qkpbound.support.jit import kernel
-from qkpbound.support.types import Bools, Floats, Ints, Matrix
+from qkpbound.support.types import EPSILON, Floats, Index, Ints, Matrix
 
 FREE = -1
 
@@ -81,12 +82,50 @@ def fill_adjacency(pairs: Pairs, cursor: Ints, lists: Adjacency) -> None:
         cursor[j] += 1
 
 
+def restrict(
+    linear: Floats, offset: float, pairs: Pairs, pair_ids: Ints, state: Ints
+) -> tuple[Floats, float, Pairs, Ints]:
+    """Every item's profit and the offset, both rounded up, and the pairs of the free items."""
+    free = state == FREE
+    count = int(np.count_nonzero(free))
+    room = min(len(pair_ids), count * (count - 1) // 2) + 1
+    left = Pairs(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room))
+    ids, sums = np.empty(room, np.int32), np.zeros((len(linear) + 1, 3))
+    sums[:-1, 0], sums[-1, 0] = linear, offset
+    kept = _absorb(pairs, pair_ids, state, free.cumsum(dtype=np.int32), sums, left, ids)
+    parts: list[Any] = [
+        part[:kept] if 2 * kept > room else part[:kept].copy() for part in (*left, ids)
+    ]
+    return sums[:-1, 0], float(sums[-1, 0]), Pairs(*parts[:3]), parts[3]
+
+
 @kernel
-def absorb_pairs(pairs: Pairs, state: Ints, gains: Floats, inside: Floats, kept: Bools) -> None:
-    """Move each pair with a chosen end into the other end's gain, or `inside` if both are."""
-    for k in range(len(pairs.profits)):
+def _include(sums: Floats, place: Index, value: float) -> None:
+    """Add to a sum, to what its rounding has lost, and to the size of those losses."""
+    sums[place, 0], lost = two_sum(sums[place, 0], value)
+    sums[place, 1] += lost
+    sums[place, 2] += abs(lost)
+
+
+@kernel
+def _absorb(
+    pairs: Pairs, pair_ids: Ints, state: Ints, ranks: Ints, sums: Floats, left: Pairs, ids: Ints
+) -> int:
+    """Move each pair with a taken end into the other end's sum, and the taken into the last."""
+    kept, n = 0, len(state)
+    for k in range(len(pair_ids)):
         i, j, profit = pairs.first[k], pairs.second[k], pairs.profits[k]
-        kept[k] = (state[i] == FREE) & (state[j] == FREE)
-        gains[i] += profit * (state[j] == 1)
-        gains[j] += profit * (state[i] == 1)
-        inside[i] += profit * (state[j] == 1)
+        if state[i] == 1:
+            _include(sums, np.int64(j), profit)
+        elif state[i] == FREE:
+            _include(sums, np.int64(i), profit if state[j] == 1 else 0.0)
+            left.first[kept], left.second[kept] = ranks[i] - 1, ranks[j] - 1
+            left.profits[kept], ids[kept] = profit, pair_ids[k]
+            kept += state[j] == FREE
+    for i in range(n + 1):
+        if i < n and state[i] == 1:
+            _include(sums, n, sums[i, 0])
+            sums[n, 1] += sums[i, 1]
+            sums[n, 2] += sums[i, 2]
+        sums[i, 0] = add_up(sums[i, 0], sums[i, 1] + (2 * n + 4) * EPSILON * sums[i, 2])
+    return kept

@@ -1,8 +1,10 @@
 """Between an instance's own values and the solvers', which are maximised and have no constant."""
 
 import math
+from fractions import Fraction
 
 from qkpbound.instance import Instance
+from qkpbound.support.exact import Exact, rounded
 
 
 def sign_of(instance: Instance) -> float:
@@ -10,8 +12,9 @@ def sign_of(instance: Instance) -> float:
     return 1.0 if instance.sense == "max" else -1.0
 
 
-def own_value(instance: Instance, value: float, *, outwards: bool = False) -> float:
-    """Undo the negation and add the constant, perhaps rounding away from the optimum."""
-    own = sign_of(instance) * float(value) + instance.constant
-    outwards = outwards and bool(instance.constant)
-    return math.nextafter(own, sign_of(instance) * math.inf) if outwards else own
+def own_value(instance: Instance, value: Exact, direction: float) -> float:
+    """Undo the negation and add the constant, exactly; then round as if up (1) or down (-1)."""
+    sign = sign_of(instance)
+    if isinstance(value, float) and (not instance.constant or math.isinf(value)):
+        return sign * float(value) + 0.0
+    return rounded(int(sign) * Fraction(value) + Fraction(instance.constant), sign * direction)

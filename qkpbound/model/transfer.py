@@ -1,6 +1,6 @@
 """Carrying values from one set of free items to another."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,3 +49,11 @@ def _places(wanted: Ints, among: Ints) -> Ints:
         return np.full(len(wanted), -1)
     places = np.minimum(np.searchsorted(among, wanted), len(among) - 1)
     return np.where(among[places] == wanted, places, -1)
+
+
+def carried(values: Any, ids: Ints, onto: Ints) -> Any:
+    """Values under sorted ids, for other ids. Those that are new get zeros."""
+    places = _places(onto, ids)
+    result = np.zeros((len(onto), *values.shape[1:]), dtype=values.dtype)
+    result[places >= 0] = values[places[places >= 0]]
+    return result

@@ -1,13 +1,12 @@
-"""Which cuts a run uses: the families, and the user's own rows."""
+"""Which cuts a run uses: the built-in families, and the user's own."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from qkpbound.cuts.families import is_builtin, separators
-from qkpbound.cuts.family import linear_cut
+from qkpbound.cuts.families import ROW_PRODUCTS, is_builtin, separators
 from qkpbound.cuts.protocol import Cut, Point, Separator
 from qkpbound.cuts.round import Round
 from qkpbound.cuts.substitution import substituted
@@ -23,17 +22,12 @@ class Cutting:
 
     whole: Problem | None = None
     families: list[Any] | None = None
-    rows: list[tuple[Floats, float]] = field(default_factory=list)
     user_cuts: bool = False
-
-    def given(self, problem: Problem) -> list[Cut]:
-        """The user's rows, on the items that are free."""
-        cuts = [(linear_cut(row, limit, "branching"), len(row)) for row, limit in self.rows]
-        return [substituted(cut, Transfer.onto(problem, np.arange(n))) for cut, n in cuts]
 
     def separators(self, problem: Problem, default: Any, **options: Any) -> list[Separator]:
         """The user's families, or else the `default` ones, with these settings."""
-        return [
+        products: list[Separator] = [ROW_PRODUCTS] if problem.rows.size else []
+        return products + [
             family if is_builtin(family) else _OnOriginalItems(family, problem, self)
             for family in separators(default if self.families is None else self.families, **options)
         ]
@@ -65,5 +59,5 @@ def cuts_at(
 ) -> list[Cut]:
     """One round of cuts at a lifted point."""
     assert X is not None
-    found = Round(separators, Point(x, X, problem.weights, problem.capacity), stop)
+    found = Round(separators, Point(x, X, problem.weights, problem.capacity), problem.rows, stop)
     return found.ours + found.theirs

@@ -14,6 +14,7 @@ from qkpbound.certify.knapsack import break_ratio
 from qkpbound.model.problem import Pairs, Problem
 from qkpbound.model.transfer import Transfer
 from qkpbound.relaxations.memory import Reach
+from qkpbound.relaxations.priced import PricedLinearisation
 from qkpbound.relaxations.protocol import Relaxation, Relaxed, Stall, Steps, Task
 from qkpbound.support.jit import kernel
 from qkpbound.support.stop import Stop
@@ -38,7 +39,12 @@ class Splits(NamedTuple):
 def steps(task: Task, *, row_knapsacks: bool = False) -> Steps:
     """Coordinate descent on the splits."""
     problem, start = task.problem, task.memory.recall(Splits, task.problem)
-    solver = Linearisation(problem, start.values if start else None, row_knapsacks=row_knapsacks)
+    splits = start.values if start else None
+    solver: Linearisation | PricedLinearisation
+    if problem.rows.size:
+        solver = PricedLinearisation(problem, task.x, splits)
+    else:
+        solver = Linearisation(problem, splits, row_knapsacks=row_knapsacks)
     try:
         while True:
             yield solver.advance(4, task.stop)

@@ -15,6 +15,7 @@ from qkpbound import certify
 from qkpbound.certify.lifted import semidefinite_seconds
 from qkpbound.model.problem import Adjacency, Problem
 from qkpbound.model.transfer import Transfer
+from qkpbound.relaxations import factored
 from qkpbound.relaxations.protocol import Relaxation, Relaxed, Stall, Steps, Task
 from qkpbound.relaxations.sdp import SDP
 from qkpbound.relaxations.sdp.admm import SdpStart
@@ -41,8 +42,14 @@ class Factor(NamedTuple):
 
 
 def steps(task: Task) -> Steps:
-    """Ever longer runs of sweeps, each certified once. It also leaves the ADMM a start."""
+    """Ever longer runs of sweeps, each certified once. It also leaves the ADMM a start.
+
+    With rows, the factor is tuned by the solver that has multipliers for them, with no cuts.
+    """
     problem, memory, stop = task.problem, task.memory, task.stop
+    if problem.rows.size:
+        yield from factored.steps(task._replace(options=0))
+        return
     solver = LowRank(problem, task.x, memory.recall(Factor, problem))
     reserve, best = semidefinite_seconds(problem.n), math.inf
     for step in count():

@@ -8,10 +8,10 @@ import scipy.sparse as sp
 
 from qkpbound import certify
 from qkpbound.certify.polytope import Inequalities, Polytope
-from qkpbound.cuts import highs
 from qkpbound.cuts.protocol import Cut
 from qkpbound.model.problem import Problem
 from qkpbound.relaxations.protocol import Relaxed
+from qkpbound.support import highs
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Floats
 

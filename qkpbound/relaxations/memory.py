@@ -65,15 +65,27 @@ class Memory:
     def __contains__(self, kind: type) -> bool:
         return kind in self._kept
 
+    @property
+    def nbytes(self) -> int:
+        """About what its arrays take."""
+        return _bytes_in(tuple(kept.start for kept in self._kept.values()))
+
     def copy(self, reach: Reach = Reach.SAME_ROWS) -> "Memory":
         """Another memory, with the starts that reach so far."""
         other = Memory()
         other._kept = {kind: kept for kind, kept in self._kept.items() if kept.reach >= reach}
         return other
 
-    def keep(self, problem: Problem, start: Start, reach: Reach = Reach.SAME_DATA) -> None:
-        """Store a start in place of the last of its type."""
-        self._kept[type(start)] = _Kept(problem.items, problem.taken, start, reach)
+    def keep(
+        self,
+        problem: Problem,
+        start: Start,
+        reach: Reach = Reach.SAME_DATA,
+        places: Ints | None = None,
+    ) -> None:
+        """Store a start in place of the last of its type. It may be for some `places` only."""
+        items = problem.items if places is None else problem.items[places]
+        self._kept[type(start)] = _Kept(items, problem.taken, start, reach)
 
     def recall(self, kind: type[S], problem: Problem) -> S | None:
         """The start of this type, moved onto a problem, if there is one that holds there."""
@@ -83,6 +95,23 @@ class Memory:
             return None
         return kept.start.moved(Transfer.onto(problem, kept.items), problem)
 
+    def forget_foreign_cuts(self, problem: Problem) -> None:
+        """Drop a warm start's cuts if they rest on fixings that this problem lacks."""
+        kept = self._kept.get(KeptCuts)
+        if kept is not None and not problem.lies_within(kept.items, kept.taken):
+            del self._kept[KeptCuts]
+
+    def as_kept(self, kind: type[S]) -> tuple[Ints, S] | None:
+        """The start of this type as it was stored, and the items that it is for."""
+        kept = self._kept.get(kind)
+        return None if kept is None else (kept.items, kept.start)
+
     def cuts(self, problem: Problem) -> KeptCuts:
         """The cuts that are still valid."""
         return self.recall(KeptCuts, problem) or KeptCuts([], np.zeros(0))
+
+
+def _bytes_in(value: Any) -> int:
+    if isinstance(value, tuple):
+        return sum(map(_bytes_in, value))
+    return 1000 * len(value) if isinstance(value, list) else getattr(value, "nbytes", 0)

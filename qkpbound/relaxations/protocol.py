@@ -22,6 +22,7 @@ class Relaxed:
     x: Floats
     X: Floats | None = None
     semidefinite: Floats | None = None  # for `certify.with_curvature`
+    scores: Floats | None = None  # how well each item suits branching, if the method can tell
 
     @property
     def upper(self) -> float:
@@ -30,6 +31,10 @@ class Relaxed:
 
 
 Steps: TypeAlias = Generator[Relaxed, None, None]
+
+
+class SolverFailedError(Exception):
+    """Ends a series whose solver keeps failing. Its steps so far still hold."""
 
 
 class Task(NamedTuple):

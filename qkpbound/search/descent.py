@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from qkpbound.bounding.settling import settle
+from qkpbound.bounding.settling import promise, settle
 from qkpbound.certify import board as layout
 from qkpbound.certify.board import FREE_COUNT, WORK, Board, Snapshots, X, fix, rewind, snapshot
 from qkpbound.support.jit import kernel
@@ -28,11 +28,10 @@ _SEARCH_PATIENCE = 4.0
 
 @kernel
 def branching_place(board: Board) -> int:
-    """The free item with most pair profit at stake, leaning to those nearly taken."""
+    """The free item of most promise."""
     best, chosen = -1.0, 0
     for place in range(int(board.totals[FREE_COUNT])):
-        x, stake = board.quick[X, place], board.quick[layout.SPREAD, place]
-        score = (x + 0.2) * (1.7 - x) * stake * stake
+        score = promise(board.quick[X, place], board.quick[layout.SPREAD, place])
         if score > best:
             best, chosen = score, place
     return chosen
@@ -40,7 +39,13 @@ def branching_place(board: Board) -> int:
 
 @kernel
 def descend(
-    board: Board, snapshots: Snapshots, path: Path, threshold: float, work: float, nodes: int
+    board: Board,
+    side: layout.Side | None,
+    snapshots: Snapshots,
+    path: Path,
+    threshold: float,
+    work: float,
+    nodes: int,
 ) -> int:
     """Go on with a search until it is FINISHED, has FOUND a leaf above the threshold, or is PAUSED.
 
@@ -52,7 +57,7 @@ def descend(
         counters[NODES] += 1
         board.totals[WORK] += _NODE_WORK
         depth = counters[DEPTH]
-        upper = settle(board, threshold, _SEARCH_PATIENCE)
+        upper = settle(board, side, threshold, _SEARCH_PATIENCE)
         if upper < threshold:
             if not backtrack(board, snapshots, path, threshold):
                 return FINISHED

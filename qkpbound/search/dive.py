@@ -24,7 +24,8 @@ class Dive:
     def __init__(self, node: Subproblem, incumbent: Incumbent) -> None:
         self._problem, self._incumbent = node.problem, incumbent
         self._upper = node.certificate.upper
-        self._board = start_board(node.problem, node.memory).board
+        tuned = start_board(node.problem, node.memory)
+        self._board, self._side = tuned.board, tuned.side
         levels = node.problem.n + 1
         self._snapshots = layout.new_snapshots(self._board, levels)
         places, others = np.zeros((2, levels), dtype=np.int64)
@@ -39,6 +40,25 @@ class Dive:
         """How many it has looked at."""
         return int(self._path.counters[descent.NODES])
 
+    @property
+    def work(self) -> float:
+        """What it has spent."""
+        return float(self._board.totals[layout.WORK])
+
+    def predicted_work(self) -> float:
+        """A guess at the whole dive's, from the largest branch that it has finished.
+
+        The nodes of a branch grow about exponentially with its gap, and double at most by level.
+        """
+        path, depth = self._path, self._path.counters[descent.DEPTH]
+        turned = np.flatnonzero(path.others[:depth] < 0)
+        if self.finished or not len(turned):
+            return self.work if self.finished else math.inf
+        gaps = path.bounds[:depth].max(axis=1) - self._incumbent.threshold / self._problem.scale
+        level = int(turned[0])
+        growth = gaps[0] / gaps[level] - 1 if 0 < gaps[level] < math.inf else math.inf
+        return self.work * 2 ** min(1 + min(level, growth * math.log2(self.nodes + 1)), 200)
+
     def run(self, work: float, nodes: int, stop: Stop) -> None:
         """Search until finished or stopped, or until the work or the nodes reach a total."""
         board, snapshots, path = self._board, self._snapshots, self._path
@@ -50,7 +70,7 @@ class Dive:
             self.pruned = round_down(self._problem, math.nextafter(threshold, -math.inf))
             threshold /= self._problem.scale
             outcome = descent.descend(
-                board, snapshots, path, threshold, min(work, done + _SLICE), nodes
+                board, self._side, snapshots, path, threshold, min(work, done + _SLICE), nodes
             )
             if outcome == descent.FOUND:
                 self._incumbent.offer(self._problem, layout.state_of(board) == 1)

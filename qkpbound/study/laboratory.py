@@ -226,7 +226,7 @@ class _Bench:
         return self._row(name, "exact" if exact else "heuristic", progress, stop)
 
     def _row(self, family: str, separation: str, progress: Progress, stop: Stop) -> Run:
-        closed, own = None, partial(own_value, self.instance, outwards=True)
+        closed, own = None, partial(own_value, self.instance, direction=1)
         if self.alone.status == "converged":
             share = (self.alone.upper - progress.upper) / (self.alone.upper - self.incumbent.value)
             closed = 1.0 if progress.status == "optimal" else share

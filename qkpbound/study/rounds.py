@@ -88,7 +88,7 @@ def cutting_planes(
         assert relaxed.X is not None
         point = Point(relaxed.x, relaxed.X, problem.weights, problem.capacity)
         with progress.timing("separation", stop):
-            found = Round(separators, point, stop, fair=True)
+            found = Round(separators, point, problem.rows, stop, fair=True)
         if wrong := incumbent.refutes(found.theirs):
             items = np.flatnonzero(incumbent.x).tolist()
             _log.warning(

@@ -8,7 +8,7 @@ import numpy as np
 
 from qkpbound.support.types import Floats, Ints, Matrix
 
-# A rational number, or an infinite float.
+# A float stands for its exact value.
 Exact: TypeAlias = Fraction | float
 
 # Whole numbers below this, and their sums while those are too, are exact in float64.

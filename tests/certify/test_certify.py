@@ -55,7 +55,12 @@ def test_any_board_gives_a_valid_bound(seed, spoiler):
     instance, random = awkward(seed, most=9), np.random.default_rng(seed)
     problem = Problem.of(instance)
     board = layout.new_board(problem)
-    for part in (board.gains, board.losses, board.quick, board.totals[layout.FEE : layout.NOISE]):
+    for part in (
+        board.gains,
+        board.losses,
+        board.quick,
+        board.totals[layout.PRICE : layout.LEAST_COUNT],
+    ):
         part[:] = junk(random, part.shape, 1, spoiler)
     assert_holds(instance, from_board(problem, board))
 

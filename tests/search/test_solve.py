@@ -5,30 +5,12 @@ import pytest
 from qkp_oracles import awkward, check, linearised, optimum
 
 import qkpbound as qb
-from qkpbound.bounding import methods, tuning
-from qkpbound.search import branching, dive, solving
 
 
 def signed(n, seed):
     plain = qb.generate(n, 0.3, seed=seed, capacity=9 * n)
     signs = np.where(np.random.default_rng(seed).random((n, n)) < 0.3 * (seed % 2), -1, 1)
     return qb.Instance(np.triu(2 * plain.Q) * signs, plain.weights, plain.capacity)
-
-
-@pytest.fixture(params=["dives", "sdp", "no board"])
-def deep_search(request, monkeypatch, no_heuristics):
-    """Make small instances go through the queue of parts, in each of its modes."""
-    monkeypatch.setattr(methods, "STRONG", ())
-    monkeypatch.setattr(tuning, "WORTH_SHRINKING", 2)
-    for module in (branching, solving):
-        monkeypatch.setattr(module, "DIVE_WORK", 1e5)
-    monkeypatch.setattr(branching, "_DIVE_SWEEPS", 0)
-    monkeypatch.setattr(branching, "_MOST_PARTS", 5)
-    monkeypatch.setattr(dive, "_SLICE", 1)
-    monkeypatch.setattr(solving, "_prefers_sdp", lambda _: request.param == "sdp")
-    if request.param == "no board":
-        monkeypatch.setattr("qkpbound.relaxations.rows._ANY_DENSITY_ITEMS", 0)
-        monkeypatch.setattr("qkpbound.relaxations.rows._LEAST_DENSITY", 9)
 
 
 def test_solve_equals_enumeration():

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from qkpbound.certify import board as at
-from qkpbound.certify.board import LANES, LEAD, LIVE, RATE, ROW, SIZE, SPREAD, Board, X
+from qkpbound.certify.board import LANES, LEAD, LIVE, RATE, ROW, SIZE, SPREAD, Board, Side, X
 from qkpbound.certify.dense import most_items
+from qkpbound.relaxations.rows.side import price_side, start_side
 from qkpbound.support.jit import compiled, kernel, vector_kernel
 from qkpbound.support.types import Floats
 
@@ -98,13 +99,14 @@ def _newton_step(
 
 @kernel
 def _set_prices(quick: Floats, totals: Floats, load_slope: float, number_slope: float) -> None:
-    """Roughly project on the capacity and on the limit on the number of items.
+    """Roughly project on the capacity and on the limits on the number of items.
 
     The slopes are those with every item moving. Shrinking shares of them cross flat pieces.
     """
     count, capacity = int(totals[at.FREE_COUNT]), totals[at.CAPACITY]
     price, fee = totals[at.PRICE], totals[at.FEE]
     fee_low, fee_high = -1.0, np.inf
+    sign = np.sign(fee)  # a negative fee is for the lower limit
     for _ in range(_PRICE_STEPS):
         low, high, least_slope = -1.0, np.inf, load_slope
         for _ in range(_PRICE_STEPS):
@@ -114,30 +116,34 @@ def _set_prices(quick: Floats, totals: Floats, load_slope: float, number_slope: 
                 break
             least_slope *= 0.25
             price, low, high = _newton_step(price, excess, max(slope, least_slope), low, high)
-        excess = number - totals[at.MOST_ITEMS]
+        sign = sign or (-1.0 if number < totals[at.LEAST_COUNT] else 1.0)
+        excess = sign * (number - totals[at.MOST_ITEMS if sign > 0.0 else at.LEAST_COUNT])
         if not abs(excess) > _PRICE_TOLERANCE * number or (fee == 0.0 and excess < 0.0):
             break
         drift = cross / slope if price > 0.0 and slope > 0.0 else 0.0
         number_slope *= 0.25
         slope, before = max(fee_slope - drift * cross, 0.01 * number_slope), fee
-        fee, fee_low, fee_high = _newton_step(fee, excess, slope, fee_low, fee_high)
+        fee, fee_low, fee_high = _newton_step(sign * fee, excess, slope, fee_low, fee_high)
+        fee *= sign
         price = max(price - drift * (fee - before), 0.0)
     totals[at.PRICE], totals[at.FEE] = price, fee
 
 
 @vector_kernel
-def start(board: Board) -> None:
+def start(board: Board, side: Side | None) -> None:
     """Get ready to sweep, after items were fixed or freed."""
     quick, count = board.quick, int(board.totals[at.FREE_COUNT])
     for j in range(min(count + LANES, quick.shape[1])):
-        quick[LEAD, j] = quick[X, j]
+        quick[LEAD, j] = quick[at.AHEAD, j] = quick[X, j]
         quick[LIVE, j] = j < count
         quick[at.TRIAL, j] = quick[RATE, j] = 0.0
     board.totals[at.MOST_ITEMS] = most_items(board)
+    if side is not None:
+        start_side(board, side)
 
 
 @vector_kernel
-def sweep(board: Board, damping: float) -> float:
+def sweep(board: Board, side: Side | None, damping: float) -> float:
     """One iteration. Returns an estimate of the bound at the multipliers that it started from."""
     quick, totals = board.quick, board.totals
     count, capacity = int(totals[at.FREE_COUNT]), totals[at.CAPACITY]
@@ -153,34 +159,38 @@ def sweep(board: Board, damping: float) -> float:
     least_spread = (0.1 * spread + 1e-3 * linear) / count
     row_step = ROW_STEP * damping * spread / (count * count * squares)
     load_slope = number_slope = 1e-30
+    least_row = -1e30 if totals[at.FILLED] else 0.0
     for j in range(count):
         room, level = capacity - quick[SIZE, j], max(quick[X, j], LEAST_LEVEL)
         quick[at.SHARE, j] += board.exact[at.LINEAR, j] + quick[ROW, j] * room
         slope = room - quick[at.LOAD, j] / level
         change = _QUICKEN if slope * quick[at.SLOPE, j] > 0.0 else _SLACKEN
-        pace = quick[at.PACE, j] * (change if quick[ROW, j] > 0.0 else 1.0)
+        pace = quick[at.PACE, j] * (change if quick[ROW, j] > least_row else 1.0)
         quick[at.PACE, j], quick[at.SLOPE, j] = min(max(pace, _LEAST_PACE), _MOST_PACE), slope
-        quick[ROW, j] = max(quick[ROW, j] - row_step * quick[at.PACE, j] * slope, 0.0)
+        quick[ROW, j] = max(quick[ROW, j] - row_step * quick[at.PACE, j] * slope, least_row)
         quick[RATE, j] = X_STEP / (quick[SPREAD, j] + least_spread)
         quick[at.TRIAL, j] = quick[X, j] + quick[RATE, j] * quick[at.SHARE, j]
         load_slope += quick[RATE, j] * quick[SIZE, j] ** 2
         number_slope += quick[RATE, j]
+    if side is not None:
+        estimate += price_side(board, side)
     _set_prices(quick, totals, load_slope, number_slope)
     price, fee = totals[at.PRICE], totals[at.FEE]
-    estimate += price * capacity + fee * totals[at.MOST_ITEMS]
+    estimate += price * capacity + fee * totals[at.MOST_ITEMS if fee > 0.0 else at.LEAST_COUNT]
     for j in range(count):
         charge = price * quick[SIZE, j] + fee
         estimate += max(quick[at.SHARE, j] - charge, 0.0)
         free = quick[at.TRIAL, j] - charge * quick[RATE, j]
         x = min(max(free, 0.0), 1.0)
-        quick[LEAD, j] = 2.0 * x - quick[X, j] + OVERSHOOT * (free - x)
+        quick[at.AHEAD, j] = 2.0 * x - quick[X, j]
+        quick[LEAD, j] = quick[at.AHEAD, j] + OVERSHOOT * (free - x)
         quick[X, j] = x
     return estimate
 
 
 @kernel
-def run_sweeps(board: Board, count: int, damping: float) -> None:
+def run_sweeps(board: Board, side: Side | None, count: int, damping: float) -> None:
     """Sweep so many times."""
-    start(board)
+    start(board, side)
     for _ in range(count):
-        sweep(board, damping)
+        sweep(board, side, damping)

@@ -5,6 +5,7 @@ from itertools import count
 import numpy as np
 
 from qkpbound.certify.lifted import semidefinite_seconds
+from qkpbound.cuts.families import ROW_PRODUCTS
 from qkpbound.cuts.pool import Pool
 from qkpbound.relaxations.cutting import cuts_at
 from qkpbound.relaxations.memory import KeptCuts, Reach
@@ -13,7 +14,7 @@ from qkpbound.relaxations.sdp.admm import Concave, Sdp, SdpStart
 
 # On these instances the paper's families find little that these two do not.
 QUICK_FAMILIES = ("rlci", "triangle")
-_SEPARATION_MOST_ITEMS = 400
+SEPARATION_MOST_ITEMS = 400
 # A certificate takes a full eigendecomposition, which is dear beside the steps of a large problem.
 _BATCH, _LARGE_BATCH, _LARGE_ITEMS = 25, 50, 1200
 _BATCHES_PER_ROUND = 2
@@ -24,11 +25,12 @@ _CAUTION = 1.5
 def steps(task: Task) -> Steps:
     """ADMM batches. If `task.options` is true, with rounds of quick cuts where affordable."""
     problem, memory, stop = task.problem, task.memory, task.stop
-    wanted = task.options and problem.n <= _SEPARATION_MOST_ITEMS
+    wanted = task.options and problem.n <= SEPARATION_MOST_ITEMS
     separators = (
         task.cutting.separators(problem, QUICK_FAMILIES, mode="heuristic") if wanted else []
     )
-    given = task.cutting.given(problem)
+    if problem.rows.size and problem.n <= SEPARATION_MOST_ITEMS and not wanted:
+        separators = [ROW_PRODUCTS]
     reserve = 2 * semidefinite_seconds(problem.n)
     if stop.remaining() + 0.5 < 1.3 * reserve:
         return
@@ -36,8 +38,8 @@ def steps(task: Task) -> Steps:
     solver = Sdp(problem, memory.recall(SdpStart, problem), all_pairs=True)
     reserve = max(reserve, _CAUTION * (stop.elapsed() - began))
     cuts, multipliers = memory.cuts(problem) if separators else ([], np.zeros(0))
-    if cuts or given:
-        solver.set_cuts([*given, *cuts], np.r_[np.zeros(len(given)), multipliers])
+    if cuts:
+        solver.set_cuts(cuts, multipliers)
     try:
         for step in count(1):
             batch = min(_BATCH, 5 * step) if SdpStart in memory else _BATCH
@@ -50,17 +52,17 @@ def steps(task: Task) -> Steps:
             if stop.remaining() < reserve:
                 return
             if separators and step % _BATCHES_PER_ROUND == 0:
-                active = solver.cut_multipliers()[len(given) :] > 0
+                active = solver.cut_multipliers() > 0
                 pool = Pool(cut for cut, used in zip(cuts, active, strict=True) if used)
                 pool.add(cuts_at(problem, relaxed.x, relaxed.X, separators, stop))
                 cuts = pool.cuts
-                solver.set_cuts([*given, *cuts])
+                solver.set_cuts(cuts)
     finally:
         if np.isfinite(solver.semidefinite).all():
             memory.keep(problem, solver.snapshot())
             memory.keep(problem, Concave(solver.semidefinite[1:, 1:]))
             if separators:
-                kept = KeptCuts(cuts, solver.cut_multipliers()[len(given) :])
+                kept = KeptCuts(cuts, solver.cut_multipliers())
                 memory.keep(problem, kept, Reach.SAME_ROWS)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from qkpbound import certify
-from qkpbound.certify.polytope import Inequalities, cut_rows
+from qkpbound.certify.polytope import Inequalities, cut_rows, one_sided
 from qkpbound.cuts.protocol import Cut
 from qkpbound.model.problem import Problem
 from qkpbound.model.transfer import Transfer
@@ -88,6 +88,8 @@ class Sdp:
         self._rows = np.zeros((n, n), dtype=np.float32)
         self._cuts: list[Cut] = []
         self._cut_rows = self._laid_out([])
+        self._further = one_sided(problem.rows, (n + 2) * np.arange(1, n + 1), (n + 1) ** 2)
+        self._prices: Floats = np.zeros(len(self._further.rhs))
         self._keys: Ints = np.zeros(0, dtype=np.int64)
         multipliers: Floats = np.zeros(0)
         self._step = _FIRST_STEP * max(n, 1) / (float(np.linalg.norm(self._profits)) or 1.0)
@@ -133,7 +135,7 @@ class Sdp:
 
     def cut_multipliers(self) -> Floats:
         """The multipliers of the cuts, in their order."""
-        return self._multipliers()[len(self._keys) :]
+        return self._multipliers()[len(self._keys) : len(self._keys) + len(self._cuts)]
 
     def advance(self, count: int, stop: Stop) -> Relaxed | None:
         """Run so many iterations, or fewer but at least one if stopped, and certify the last.
@@ -205,7 +207,8 @@ class Sdp:
         return self._table.multipliers * (self.problem.scale / self._step)
 
     def _renew_products(self, x: Floats, X: Floats) -> None:
-        ours, theirs = np.split(self._table.multipliers, [len(self._keys)])
+        ends = np.cumsum([len(self._keys), len(self._cuts)])
+        ours, theirs, _ = np.split(self._table.multipliers, ends)
         kept = self._keys[ours > 0]
         new = np.setdiff1d(violated_products(self.problem, x, X, all_pairs=self.all_pairs), kept)
         if len(new) or len(kept) < len(ours):
@@ -218,9 +221,12 @@ class Sdp:
         return cut_rows(cuts, columns.diagonal(), columns, (n + 1) ** 2)
 
     def _build_table(self, multipliers: Floats) -> None:
-        ours, theirs = product_rows(self.problem, self._keys), self._cut_rows
-        matrix = sp.vstack([ours.matrix, theirs.matrix], format="csr")
-        self._all_rows = Inequalities(matrix, np.r_[ours.rhs, theirs.rhs])
+        """From the multipliers of the products and the cuts. The problem's rows come last."""
+        blocks = product_rows(self.problem, self._keys), self._cut_rows, self._further
+        matrix = sp.vstack([block.matrix for block in blocks], format="csr")
+        self._all_rows = Inequalities(matrix, np.concatenate([block.rhs for block in blocks]))
+        multipliers = np.r_[multipliers, self._prices]
+        self._prices = multipliers[len(multipliers) - len(self._prices) :]
         first, second = np.divmod(matrix.indices.astype(np.int64), self.problem.n + 1)
         ends = (first - 1).astype(np.uint32), (second - 1).astype(np.uint32)
         self._table = row_cones.CutTable(

@@ -5,7 +5,9 @@ from numbers import Integral
 import numpy as np
 import scipy.sparse as sp
 
+from qkpbound.constraints import check_limits
 from qkpbound.errors import InputError, SizeError
+from qkpbound.generator.kinds import KINDS, distinct_pairs
 from qkpbound.instance import Instance
 from qkpbound.support.types import Ints
 
@@ -18,12 +20,20 @@ _SPARSE_DENSITY = 0.1
 
 
 def generate(
-    n: int, density: float = 0.5, seed: int = 0, capacity: float | None = None
+    n: int,
+    density: float = 0.5,
+    seed: int = 0,
+    capacity: float | None = None,
+    *,
+    kind: str = "plain",
 ) -> Instance:
     """Draw an instance by the scheme of Gallo, Hammer and Simeone, as used by Fampa et al.
 
     Each item and each pair has, with probability `density`, a whole profit from 1 to 100; a pair
     counts once. Weights run from 1 to 50, and the capacity from 50 to their sum.
+
+    Any other `kind` changes that instance: "signed", "correlated" and "clique" make it harder, and
+    "exactly", "budgets2", "budgets5", "quotas", "conflicts" and "precedences" add rows.
 
     >>> generate(20, density=0.25, seed=1).n
     20
@@ -36,6 +46,10 @@ def generate(
         raise InputError(f"seed must be a whole number of at least 0, not {seed!r}")
     if n > MAX_ITEMS or density * n * (n - 1) / 2 > MAX_PAIRS:
         raise SizeError(f"the generator's limits are {MAX_ITEMS:,} items and {MAX_PAIRS:,} pairs")
+    if kind not in ("plain", *KINDS):
+        raise InputError(f"unknown kind {kind!r}: choose from plain, {', '.join(KINDS)}")
+    if kind == "conflicts":
+        check_limits(n * n // 50, n * n // 25)
     random = np.random.default_rng(seed)
 
     def profits(count: int) -> Ints:
@@ -45,7 +59,7 @@ def generate(
     total = int(weights.sum())
     drawn = int(random.integers(min(MAX_WEIGHT, total), total + 1))
     if density < _SPARSE_DENSITY:
-        first, second = _distinct_pairs(random, n, density)
+        first, second = distinct_pairs(random, n, density)
         values = random.integers(1, MAX_PROFIT + 1, len(first))
         Q = sp.csr_array((values, (first, second)), shape=(n, n))
         Q = Q + sp.diags_array(profits(n), dtype=float)
@@ -54,13 +68,9 @@ def generate(
         for item in range(n):
             Q[item, item:] = profits(n - item)
     name = f"random_{n}_{100 * density:g}_{seed}"
-    return Instance(Q, weights, drawn if capacity is None else capacity, name=name)
-
-
-def _distinct_pairs(random: np.random.Generator, n: int, density: float) -> tuple[Ints, Ints]:
-    """Sample pairs by their rank in the lower triangle, with no table of all pairs."""
-    total = n * (n - 1) // 2
-    ranks = random.choice(total, random.binomial(total, density), replace=False)
-    starts = np.arange(n) * (np.arange(n) - 1) // 2
-    later = np.searchsorted(starts, ranks, side="right") - 1
-    return ranks - starts[later], later
+    instance = Instance(Q, weights, drawn if capacity is None else capacity, name=name)
+    if kind != "plain":
+        instance = KINDS[kind](instance, random)
+        instance = instance if capacity is None else instance.with_capacity(capacity)
+        instance.name = name.replace("random", kind)
+    return instance

@@ -24,13 +24,13 @@ def new_model(costs: Floats, upper: Floats, **options: Any) -> Any:
     return model
 
 
-def add_rows(model: Any, rows: Any, upper: Any) -> None:
-    """Add the constraints rows @ v <= upper."""
+def add_rows(model: Any, rows: Any, upper: Any, lower: Any = -np.inf) -> None:
+    """Add the constraints lower <= rows @ v <= upper."""
     rows = sp.csr_array(rows, dtype=float)
     count = rows.shape[0]
     starts, columns = rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32)
-    limits = np.full(count, upper, dtype=float)
-    model.addRows(count, np.full(count, -np.inf), limits, rows.nnz, starts, columns, rows.data)
+    limits = (np.full(count, limit, dtype=float) for limit in (lower, upper))
+    model.addRows(count, *limits, rows.nnz, starts, columns, rows.data)
 
 
 def run(model: Any, stop: Stop, *, integer: bool) -> bool:

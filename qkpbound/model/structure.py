@@ -1,0 +1,166 @@
+"""Making the most of the rows: rules on two items, cliques, counts, and the choice of knapsack."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from qkpbound.model.pairs import Pairs
+from qkpbound.model.problem import Problem, power_of_two
+from qkpbound.model.rounding import added_up
+from qkpbound.model.rows import Rows, one_row, stacked
+from qkpbound.support.exact import WHOLE_LIMIT
+from qkpbound.support.types import Bools, Floats, Ints
+
+# The penalty for breaking a rule on two items, in units of what an item typically earns. Less
+# weakens the bounds, and more slows the first-order solvers.
+_PENALTY = 1.0
+# A group of up to this many items also has its pairs penalised.
+_SMALL_GROUP = 32
+_CLIQUE_MOST_ITEMS = 5000
+
+
+def structured(whole: Problem) -> Problem:
+    """A problem with the same feasible selections, each worth the same, and stronger bounds."""
+    if not whole.rows.size:
+        return whole
+    rows = _merged(whole.all_rows)
+    rows = stacked([rows, *_cliques(rows, whole.n)])
+    rows = _merged(stacked([rows, *_count(rows, whole.n)]))
+    problem = _with_best_knapsack(whole, rows)
+    return _folded(problem) if whole.size < WHOLE_LIMIT / 2**10 else problem
+
+
+def _merged(rows: Rows) -> Rows:
+    """Turn long rows so that they begin with a positive number, and join those that are alike."""
+    values, low, high = rows.values.copy(), rows.low.copy(), rows.high.copy()
+    rows, kept = rows._replace(values=values, low=low, high=high), np.ones(rows.size, dtype=bool)
+    seen: dict[bytes, int] = {}
+    for r in np.flatnonzero(rows.lengths > 2).tolist():
+        items, row = rows.row(r)
+        if row[0] < 0:
+            row *= -1
+            low[r], high[r] = -high[r], -low[r]
+        if (twin := seen.setdefault(items.tobytes() + row.tobytes(), r)) != r:
+            low[twin], high[twin], kept[r] = max(low[twin], low[r]), min(high[twin], high[r]), False
+    return rows.chosen(kept)
+
+
+def _broken_at(rows: Rows, a: int, b: int) -> tuple[Ints, Ints]:
+    """The items of the two-item rows that (a, b) breaks."""
+    short = np.flatnonzero(rows.lengths == 2)
+    use = a * rows.values[rows.starts[short]] + b * rows.values[rows.starts[short] + 1]
+    entries = rows.starts[short[(use < rows.low[short]) | (use > rows.high[short])]]
+    return rows.items[entries], rows.items[entries + 1]
+
+
+def _is_unit(rows: Rows) -> Bools:
+    return rows.totals((rows.values == 1).astype(float)) == rows.lengths
+
+
+def _cliques(rows: Rows, n: int) -> list[Rows]:
+    """At most one item from each of some large cliques of conflicts, which cover the items."""
+    first, second = _broken_at(rows, 1, 1)
+    if len(first) < 3 or n > _CLIQUE_MOST_ITEMS:
+        return []
+    clash = np.zeros((n, n), dtype=bool)
+    clash[first, second] = clash[second, first] = True
+    degrees, left, found = clash.sum(axis=1), clash.sum(axis=0) > 0, []
+    for item in np.argsort(-degrees, kind="stable").tolist():
+        members, candidates = [item], np.flatnonzero(clash[item] & left & left[item])
+        while len(candidates):
+            inner = clash[np.ix_(candidates, candidates)].sum(axis=1)
+            members.append(candidates[np.argmax(inner)])
+            candidates = candidates[clash[members[-1], candidates]]
+        if len(members) > 2:
+            left[members] = False
+            found.append(one_row(np.sort(members), np.ones(len(members)), -np.inf, 1))
+    return found
+
+
+def _count(rows: Rows, n: int) -> list[Rows]:
+    """The limits on the number of items that disjoint groups add up to."""
+    units = np.flatnonzero(_is_unit(rows) & (rows.lengths > 1) & (rows.lengths < n))
+    tightness = np.minimum(rows.high, rows.lengths)[units] / rows.lengths[units]
+    covered, least, most = np.zeros(n, dtype=bool), 0.0, float(n)
+    for r in units[np.argsort(tightness, kind="stable")].tolist():
+        if not covered[items := rows.row(r)[0]].any():
+            covered[items] = True
+            least, most = least + max(rows.low[r], 0), most - max(len(items) - rows.high[r], 0)
+    useful = most <= 0.6 * n or least > 0
+    return [one_row(np.arange(n), np.ones(n), least or -np.inf, most)] if useful else []
+
+
+def _with_best_knapsack(whole: Problem, rows: Rows) -> Problem:
+    """The row that allows the smallest share of the items gets the products with each item."""
+    n, total = whole.n, rows.totals(rows.values)
+    usable = (rows.totals(np.abs(rows.values)) == total) & (rows.high >= 0) & (rows.high < total)
+    if not usable.any():
+        return replace(whole, rows=stacked([rows]))
+    shares = 1 - rows.lengths / n * (1 - rows.high / np.maximum(total, 1))
+    best = int(np.argmin(np.where(usable, shares, np.inf)))
+    weights, capacity = np.zeros(n), float(rows.high[best])
+    weights[rows.row(best)[0]] = np.minimum(rows.row(best)[1], capacity + 1)
+    # A lower limit keeps its row.
+    kept = (np.arange(rows.size) != best) | np.isfinite(rows.low)
+    rows, filled = stacked([rows.chosen(kept)]), bool(rows.low[best] == capacity)
+    return replace(whole, weights=weights, capacity=capacity, rows=rows, filled=filled)
+
+
+def _folded(whole: Problem) -> Problem:
+    """Subtract a penalty for each forbidden pair of values, which no feasible selection pays."""
+    rows, n = whole.rows, whole.n
+    clashes = [_broken_at(rows, 1, 1)]
+    groups = _is_unit(rows) & (rows.high == 1) & (rows.lengths > 2) & (rows.lengths <= _SMALL_GROUP)
+    for r in np.flatnonzero(groups).tolist():
+        items = rows.row(r)[0]
+        clashes.append(tuple(items[end] for end in np.triu_indices(len(items), 1)))  # type: ignore[arg-type]
+    both = _marked(np.hstack(clashes), n)
+    neither = _marked(np.array(_broken_at(rows, 0, 0)), n)
+    alone = np.hstack([_broken_at(rows, 1, 0), _broken_at(rows, 0, 1)[::-1]])
+    if not both.nnz + neither.nnz + alone.size:
+        return whole
+    first, second, profits = whole.pairs
+    pairs = sp.csr_array((profits, (first, second)), shape=(n, n))
+    pairs = pairs - pairs * both
+    penalty = _penalty(whole, pairs)
+    needs = sp.csr_array((np.ones(alone.shape[1]), tuple(np.sort(alone, axis=0))), shape=(n, n))
+    change = (needs - both - neither).tocoo()
+    ends = np.r_[first, change.row], np.r_[second, change.col]
+    places = sp.csr_array((np.ones(len(ends[0])), ends), shape=(n, n)).tocoo()
+    i, j = places.row.astype(np.int32), places.col.astype(np.int32)
+    profits = _plus_times(pairs[i, j], change.tocsr()[i, j], penalty)
+    counts = neither.sum(axis=0) + neither.sum(axis=1) - np.bincount(alone[0], minlength=n)
+    linear = _plus_times(whole.linear, counts, penalty)
+    whole = replace(whole, rows=rows._replace(folded=rows.lengths == 2))
+    offset = _plus_times(np.zeros(1), np.array([-neither.nnz]), penalty)[0]
+    return whole.with_profits(linear, Pairs(i, j, profits), float(offset))
+
+
+def _plus_times(values: Floats, counts: Floats, penalty: float) -> Floats:
+    """values + counts * penalty, rounded up. Each half of the penalty's bits multiplies exactly."""
+    step = power_of_two(penalty) / 2**26
+    leading = round(penalty / step) * step
+    return added_up(added_up(values, counts * (penalty - leading)), counts * leading)
+
+
+def _marked(ends: Ints, n: int) -> sp.csr_array:
+    """1 above the diagonal for each distinct pair."""
+    matrix = sp.csr_array((np.ones(ends.shape[1]), tuple(np.sort(ends, axis=0))), shape=(n, n))
+    matrix.data[:] = 1.0
+    return matrix
+
+
+def _penalty(whole: Problem, pairs: sp.csr_array) -> float:
+    """A multiple of the grain, so that bounds can still be rounded."""
+    level = min(whole.level, 0.5)
+
+    def by_item(matrix: sp.csr_array) -> Floats:
+        return matrix.sum(axis=0) + matrix.sum(axis=1)
+
+    gains = np.abs(whole.linear) + level * np.abs(by_item(pairs))
+    gains += np.sqrt(level * by_item(pairs * pairs))
+    wanted = _PENALTY * float(np.quantile(gains, 0.75)) or whole.scale
+    unit = whole.grain or 2.0 ** math.floor(math.log2(wanted) - 3)
+    return math.ceil(wanted / unit) * unit

@@ -1,0 +1,240 @@
+"""`Node`: our bounds at the nodes of a user's own search."""
+
+import threading
+import weakref
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from qkpbound.bounding import arguments, methods, tuning
+from qkpbound.bounding.calls import Plan, bounded
+from qkpbound.bounding.opening import Request
+from qkpbound.bounding.stages import Stages
+from qkpbound.bounding.warm_start import WarmStart
+from qkpbound.constraints import Constraints
+from qkpbound.instance import Instance
+from qkpbound.model.problem import FREE
+from qkpbound.relaxations.memory import Memory
+from qkpbound.result import relative_gap, sealed, unsealed
+from qkpbound.search import root
+from qkpbound.search.ledger import Ledger
+from qkpbound.search.parts import suits_semidefinite, visit
+from qkpbound.support.stop import Stop
+from qkpbound.support.types import Floats, Ints
+
+# What the live nodes of one tree may hold in multipliers. Further ones share their parent's.
+_MOST_BYTES = 1.2e9
+
+
+@dataclass(eq=False)
+class _Tree:
+    """What all the nodes below one root share."""
+
+    instance: Instance
+    plan: Plan
+    options: dict[str, Any]
+    semidefinite: bool = False
+    held: list[float] = field(default_factory=lambda: [0.0])
+    lock: Any = field(default_factory=threading.RLock)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Tree, (self.instance, self.plan, self.options, self.semidefinite)
+
+    def admits(self, start: WarmStart, new_base: bool) -> bool:
+        """Count a node's own memory for as long as it lives, if there is room."""
+        size = start.memory.nbytes + (
+            60 * len(start.base.pair_ids) if new_base and start.base else 0
+        )
+        if self.held[0] + size > _MOST_BYTES:
+            return False
+        _count(self.held, self.lock, size)
+        weakref.finalize(start.memory, _count, self.held, self.lock, -size).atexit = False
+        return True
+
+    def at_the_root(self, stages: Stages) -> None:
+        """As `solve` begins, and with its choice between the two kinds of node."""
+        stages.effort = root.FIRST_EFFORT
+        methods.cascade(stages, methods.CHEAP)
+        by_rows = root.predicted_dive(stages)
+        if stages.node.problem.n > tuning.LOWRANK_ITEMS[0] or self.plan.families is not None:
+            stages.effort = 1.0
+            methods.cascade(stages, methods.STRONG)
+        if by_rows and not stages.done() and suits_semidefinite(stages.node.problem):
+            found, ledger, n = visit(stages), Ledger(), stages.node.problem.n
+            ledger.note_visit(n, found, np.inf, False)
+            gap = found.estimate - stages.run.incumbent.threshold
+            self.semidefinite = ledger.prefers_semidefinite(10 * by_rows, n, gap)
+            stages.report("factored")
+            stages.shrink()
+
+    def at_a_child(self, stages: Stages) -> None:
+        """One node of the kind that the root chose."""
+        if self.plan.families is not None:
+            methods.with_families(stages)
+        elif self.semidefinite and suits_semidefinite(stages.node.problem):
+            visit(stages)
+            stages.report("factored")
+        else:
+            methods.as_in_a_dive(stages)
+        stages.shrink()
+
+
+def _count(held: list[float], lock: Any, size: float) -> None:
+    with lock:
+        held[0] += size
+
+
+class Node:
+    """A node of a search, already bounded. It never changes, and threads may share it.
+
+    Parameters
+    ----------
+    instance
+        The problem. It is prepared once, for this node and all that descend from it.
+    method
+        As in `bound`, but "auto" does at each node only what `solve` would.
+    fixed, rows, cutoff, time_limit
+        For the root, as in `child`.
+    preset, start, families, solver, max_iterations, seed
+        As in `bound`, for every node.
+
+    Attributes
+    ----------
+    lower, upper, gap, x, items, status, fractional, fixed, branch, user_cuts
+        As in a `Result`. `branch` is None if the node is closed or infeasible.
+
+    Examples
+    --------
+    >>> import qkpbound as qb
+    >>> root = qb.Node(qb.Instance([[1, 4], [4, 1]], [1, 1], 2))
+    >>> root.upper, root.child({0: 0}).upper
+    (10.0, 1.0)
+    """
+
+    lower: float
+    upper: float
+    x: Ints | None
+    status: str
+    fractional: Floats | None
+    branch: int | None
+    user_cuts: bool
+    _tree: _Tree
+    _rows: Constraints | None
+    _start: WarmStart | None
+    _state: Ints
+    _further: Ints
+
+    def __init__(
+        self,
+        instance: Instance,
+        method: str = "auto",
+        *,
+        fixed: Mapping[int, int] | None = None,
+        rows: Sequence[tuple[Any, float]] | None = None,
+        cutoff: float | None = None,
+        time_limit: float | None = None,
+        preset: str | None = None,
+        start: str | None = None,
+        families: Any = None,
+        solver: str | None = None,
+        max_iterations: int | None = None,
+        seed: int = 0,
+    ) -> None:
+        n = arguments.instance(instance).n
+        plan = Plan.of(method, preset, start, families, solver, max_iterations, n)
+        state = arguments.fixings(fixed, n)
+        methods.check_size(plan.method, int(np.count_nonzero(state == FREE)))
+        tree = _Tree(instance.with_constraints(None), plan, arguments.run_options(None, seed, 1))
+        self._bound(tree, None, state, arguments.linear_rows(rows, n), cutoff, time_limit)
+
+    def child(
+        self,
+        fixed: Mapping[int, int] | None = None,
+        *,
+        rows: Sequence[tuple[Any, float]] | None = None,
+        cutoff: float | None = None,
+        time_limit: float | None = None,
+    ) -> "Node":
+        """The node with further fixings {item: 0 or 1} and rows (a, b) for a'x <= b.
+
+        Its work ends as soon as nothing in it can be better than `cutoff`.
+        """
+        n, child = len(self._state), object.__new__(Node)
+        new, more = arguments.fixings(fixed, n), arguments.linear_rows(rows, n)
+        state, all_rows = np.where(new == FREE, self._state, new), self._rows
+        if ((self._state != FREE) & (self._state != state)).any():
+            more = arguments.linear_rows([({}, -1)], n)  # an item that is both 0 and 1
+        if more is not None:
+            all_rows = Constraints.of([*filter(None, [all_rows]), more], n)
+        child._bound(self._tree, self, state, all_rows, cutoff, time_limit)
+        return child
+
+    @property
+    def fixed(self) -> dict[int, int]:
+        """Further fixings that every selection better than both `x` and the cutoff obeys."""
+        items = np.flatnonzero(self._further != FREE)
+        return dict(zip(items.tolist(), self._further[items].tolist(), strict=True))
+
+    @property
+    def gap(self) -> float:
+        """(upper - lower) / |lower|."""
+        return 0.0 if self.status == "optimal" else relative_gap(self.lower, self.upper)
+
+    @property
+    def items(self) -> list[int]:
+        """The chosen items, counted from 0."""
+        return [] if self.x is None else np.flatnonzero(self.x).tolist()
+
+    def _bound(
+        self, tree: _Tree, parent: "Node | None", state: Ints, rows: Any, cutoff: Any, limit: Any
+    ) -> None:
+        clock, cutoff = (
+            Stop(arguments.number(limit, "time_limit", 0)),
+            arguments.number(cutoff, "cutoff"),
+        )
+        earlier, x, user_cuts = (
+            (parent._start, parent.x, parent.user_cuts) if parent else (None, None, False)
+        )
+        method = methods.METHODS[tree.plan.method]
+        if tree.plan.method == "auto":
+            method = tree.at_a_child if parent else tree.at_the_root
+        request = Request(tree.instance, state, rows, cutoff, 0.0, earlier, x)
+        result = bounded(request, tree.plan, method, clock, user_cuts, tree.options)
+        if result.status == "interrupted":  # it is the user's search that Ctrl-C is meant for
+            raise KeyboardInterrupt
+        start, further = result._memory, np.full(len(state), FREE, dtype=np.int8)
+        if earlier and (
+            result.branch is None or not tree.admits(start, start.base is not earlier.base)
+        ):
+            base = earlier.base if start.prepared is earlier.prepared else None
+            memory = earlier.memory if start.keys == earlier.keys else Memory()
+            start = replace(start, memory=memory, base=base)
+        further[list(result.fixed)] = list(result.fixed.values())
+        names = "lower", "upper", "x", "status", "fractional", "branch", "user_cuts"
+        vars(self).update({name: getattr(result, name) for name in names})
+        vars(self).update(_tree=tree, _rows=rows, _start=start, _state=state, _further=further)
+        self._freeze()
+
+    def _freeze(self) -> None:
+        for array in (self.x, self.fractional):
+            if array is not None:
+                array.flags.writeable = False
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"a Node never changes, so {name} cannot be set")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError(f"a Node never changes, so {name} cannot be deleted")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_start": sealed(self._start)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _start=unsealed(state["_start"]))
+        self._freeze()
+
+    def __repr__(self) -> str:
+        bounds = f"lower={self.lower!r}, upper={self.upper!r}"
+        return f"Node({bounds}, status={self.status!r}, branch={self.branch})"

@@ -1,0 +1,179 @@
+"""Working on one part of the search: by row-knapsack nodes, or by a semidefinite node.
+
+A dive searches a part depth first on row-knapsack bounds, and its open branches become new parts.
+A semidefinite node bounds the part and splits it in two. A part inherits its parent's kind. The
+other kind is tried whenever it has credit, and the one that promises the less work is handed on.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qkpbound.bounding import methods, primal
+from qkpbound.bounding.run import Run
+from qkpbound.bounding.stages import Stages
+from qkpbound.bounding.subproblem import Subproblem
+from qkpbound.certify import round_down
+from qkpbound.model.problem import FREE, Problem
+from qkpbound.relaxations import factored
+from qkpbound.relaxations.cutting import Cutting
+from qkpbound.relaxations.memory import Memory
+from qkpbound.relaxations.protocol import Task
+from qkpbound.relaxations.rows import fits_board
+from qkpbound.search.dive import Dive
+from qkpbound.search.ledger import Ledger
+from qkpbound.support.types import Ints
+
+# Board work for one dive: about a third of a second, or this many sweeps if that is more.
+DIVE_WORK, _DIVE_SWEEPS = 6e8, 1000
+# Setting up a board costs about this much for each entry.
+_BOARD_WORK = 200
+# Below this size a dive is always the quicker.
+SEMIDEFINITE_LEAST_ITEMS = 25
+# One semidefinite node in so many starts a round of tabu search, and a root this many rounds.
+_TABU_EVERY, _ROOT_TABU_ROUNDS = 4, 10
+
+Pieces = Sequence[tuple[Ints, float]]
+# Picks the place, among a node's free items, to branch on.
+Rule = Callable[[Subproblem], int]
+
+
+class Part(NamedTuple):
+    """The selections of the root's core that agree with `state`.
+
+    `estimate` is the parent's semidefinite value, or NaN if the part is to be dived into.
+    """
+
+    upper: float
+    state: Ints
+    memory: Memory
+    estimate: float = math.nan
+
+
+class Outcome(NamedTuple):
+    """What is left of a part, a bound on the rest of it, and the nodes that this took."""
+
+    parts: list[Part]
+    pruned: float
+    nodes: int
+
+
+def suits_semidefinite(problem: Problem) -> bool:
+    """Whether a semidefinite node can pay at this size."""
+    return SEMIDEFINITE_LEAST_ITEMS <= problem.n <= factored.FACTORED.most_items
+
+
+def visit(stages: Stages) -> factored.Visit:
+    """Give a node its semidefinite bound, limits on its items, and now and then a rounding."""
+    node, run = stages.node, stages.run
+    task = Task(node.problem, node.memory, stages.stop, node.x, stages.cutting)
+    with run.blas_for(0):
+        found = factored.visit(task, lambda: run.incumbent.threshold)
+        node.absorb(found.relaxed)
+        if not stages.done():
+            if found.cold or run.random.integers(_TABU_EVERY) == 0:
+                primal.tabu(
+                    node.problem, node.x, run, _ROOT_TABU_ROUNDS if found.cold else 1, run.stop
+                )
+            node.sharpen(found.relaxed)
+    return found
+
+
+class Worker:
+    """Processes parts of a root's core, also from several threads.
+
+    With a user's `rule` or families there are no dives, which would leave them out.
+    """
+
+    def __init__(
+        self, root: Problem, run: Run, cutting: Cutting | None = None, rule: Rule | None = None
+    ) -> None:
+        self.root, self.run, self.ledger = root, run, Ledger()
+        self.cutting, self.rule = cutting or Cutting(), rule
+
+    def process(self, part: Part, allowance: int) -> Outcome:
+        """Close a part or split it, within so many nodes."""
+        run, ledger = self.run, self.ledger
+        node = Subproblem(self.root.restricted(part.state), part.memory.copy(), part.upper)
+        stages = Stages(node, run, run.stop, self.cutting, reporting=False)
+        stages.shrink()
+        semidefinite = not math.isnan(part.estimate) and suits_semidefinite(node.problem)
+        if self.rule is not None or self.cutting.families is not None:
+            return self._as_the_user_asks(stages, semidefinite)
+        dive = None
+        if not semidefinite or ledger.dive_credit > 0:
+            dive = self._dive(stages, part, semidefinite, allowance)
+            wanted = (semidefinite or ledger.semidefinite_credit > 0) and suits_semidefinite(
+                node.problem
+            )
+            if dive is None or dive.finished or not wanted or run.stop:
+                return self.outcome(node, dive)
+        if stages.done():
+            return self.outcome(node, dive)
+        found, n = visit(stages), node.problem.n
+        ledger.note_visit(n, found, part.estimate, not semidefinite)
+        gap = found.estimate - run.incumbent.threshold
+        if dive is not None and not stages.done():
+            if not ledger.prefers_semidefinite(dive.predicted_work(), n, gap):
+                return self.outcome(node, dive)
+        elif not semidefinite:
+            ledger.semidefinite_credit += 2 * found.work
+        return self.outcome(node, None, found.estimate)._replace(nodes=dive.nodes if dive else 1)
+
+    def _dive(self, stages: Stages, part: Part, trial: bool, allowance: int) -> Dive | None:
+        run, n = self.run, stages.node.problem.n
+        saving = self.ledger.semidefinite_work(n, part.estimate - run.incumbent.threshold)
+        work = min(saving / 2, DIVE_WORK / 4) if trial else max(DIVE_WORK, _DIVE_SWEEPS * n**2)
+        methods.cascade(stages, methods.LINEAR)
+        dive = None
+        if not stages.done() and fits_board(stages.node.problem):
+            dive = Dive(stages.node, run.incumbent)
+            dive.run(work, allowance, run.stop)
+        spent = _BOARD_WORK * n * n + (dive.work if dive else 0.0)
+        self.ledger.note_dive(spent, saving * (dive is None or dive.finished), trial)
+        return dive
+
+    def _as_the_user_asks(self, stages: Stages, semidefinite: bool) -> Outcome:
+        node, estimate = stages.node, math.nan
+        if stages.done():
+            return self.outcome(node, None)
+        if self.cutting.families is not None:
+            methods.with_families(stages)
+        elif semidefinite:
+            estimate = visit(stages).estimate
+        else:
+            methods.as_in_a_dive(stages)
+        return self.outcome(node, None, estimate)
+
+    def outcome(self, node: Subproblem, dive: Dive | None, estimate: float = math.nan) -> Outcome:
+        """The dive's open parts, or else the node's halves, over the root's core."""
+        if dive is None:
+            node.shrink(self.run.incumbent)
+        threshold, problem = self.run.incumbent.threshold, node.problem
+        pieces = self._halves(node) if dive is None else list(dive.open_parts())
+        pieces = [(state, min(upper, node.certificate.upper)) for state, upper in pieces]
+        closed = [round_down(problem, upper) for _, upper in pieces if upper < threshold]
+        parts = [
+            Part(upper, self._widened(state, problem), node.memory, estimate)
+            for state, upper in pieces
+            if upper >= threshold
+        ]
+        pruned = max([node.pruned, *closed, -math.inf if dive is None else dive.pruned])
+        return Outcome(parts, pruned, 1 if dive is None else max(dive.nodes, 1))
+
+    def _widened(self, state: Ints, problem: Problem) -> Ints:
+        whole = problem.state(self.run.incumbent.n)
+        whole[problem.items] = state
+        return whole[self.root.items]
+
+    def _halves(self, node: Subproblem) -> Pieces:
+        upper, *limits = node.certificate
+        state = np.full(node.problem.n, FREE, dtype=np.int8)
+        if upper < self.run.incumbent.threshold or node.problem.n == 0:
+            return [(state, upper)]
+        item = np.argmax(node.branching_scores()) if self.rule is None else self.rule(node)
+        halves = [(state.copy(), min(upper, float(limit[item]))) for limit in limits]
+        halves[0][0][item], halves[1][0][item] = 0, 1
+        return halves[:: 1 if node.x[item] >= 0.5 else -1]

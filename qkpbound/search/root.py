@@ -1,0 +1,92 @@
+"""The root of a search: cheap bounds and a first dive, then whatever that leaves wanting."""
+
+import math
+
+from qkpbound.bounding import methods
+from qkpbound.bounding.stages import Stages
+from qkpbound.certify import round_down
+from qkpbound.relaxations.rows import fits_board
+from qkpbound.search.dive import Dive
+from qkpbound.search.parts import DIVE_WORK, Outcome, Rule, Worker, suits_semidefinite, visit
+
+# Most instances end in the first dive, which mends a poor incumbent faster than tabu search does.
+FIRST_EFFORT = 0.3
+# The share of the time left that the stronger stages may take.
+_ROOT_SHARE = 0.5
+# Up to this size a semidefinite node is quicker than the ADMM, and fixes about as much.
+_SMALL_ITEMS = 300
+# A dive that promises more work than this, some seconds, gives way to a semidefinite node.
+_HOPELESS = 1e10
+# Row-knapsack nodes that are handed out one by one cost some ten times as much.
+_HOPELESS_ONE_BY_ONE = 2e9
+# With a gap below this share of an item's stake, row-knapsack nodes have always been enough.
+_NARROW = 0.15
+
+
+def opened(stages: Stages, rule: Rule | None, node_limit: int) -> tuple[Worker, Outcome] | None:
+    """Work on the root, and split it. None means that the run has ended there."""
+    root, run = stages.node, stages.run
+    stages.effort = FIRST_EFFORT
+    methods.cascade(stages, methods.CHEAP)
+    if rule is None and stages.cutting.families is None:
+        by_rows = _first_dive(stages, node_limit)
+    else:
+        by_rows = predicted_dive(stages) if stages.cutting.families is None else 0.0
+    if stages.done() or run.nodes >= node_limit:
+        return None
+    stages.effort, stages.stop = 1.0, run.stop.within(_ROOT_SHARE * run.stop.remaining())
+    small = root.problem.n <= _SMALL_ITEMS and stages.cutting.families is None
+    methods.cascade(stages, (Stages.tabu,) if small else methods.STRONG)
+    if run.stop:
+        return None
+    stages.stop = run.stop
+    stages.shrink()
+    found = (
+        visit(stages)
+        if by_rows and suits_semidefinite(root.problem) and not stages.done()
+        else None
+    )
+    stages.shrink()
+    worker, estimate = Worker(root.problem, run, stages.cutting, rule), math.nan
+    if found is not None:
+        worker.ledger.note_visit(root.problem.n, found, math.inf, False)
+        gap = found.estimate - run.incumbent.threshold
+        if worker.ledger.prefers_semidefinite(by_rows, root.problem.n, gap):
+            estimate = found.estimate
+    return worker, worker.outcome(root, None, estimate)._replace(nodes=0)
+
+
+def predicted_dive(stages: Stages) -> float:
+    """A guess at the work of a search by dives, from a short one whose bound is not used.
+
+    Zero means that semidefinite nodes need not be tried.
+    """
+    node, threshold = stages.node, stages.run.incumbent.threshold
+    if stages.done() or not suits_semidefinite(node.problem):
+        return 0.0
+    if node.certificate.upper - threshold < _NARROW * node.problem.stakes.mean():
+        return 0.0
+    work = _dive(stages, 1 << 60, (0.1,)).predicted_work()
+    return work if work > _HOPELESS_ONE_BY_ONE else 0.0
+
+
+def _first_dive(stages: Stages, node_limit: int) -> float:
+    """Most instances end here. Returns a guess at the work of a search by dives alone."""
+    root, run = stages.node, stages.run
+    if stages.done() or not fits_board(root.problem):
+        return math.inf
+    dive = _dive(stages, node_limit, (0.1, 0.3, 1.0))
+    run.nodes = max(dive.nodes, 1)
+    upper = max((upper for _, upper in dive.open_parts()), default=-math.inf)
+    run.report(max(root.pruned, dive.pruned, round_down(root.problem, upper)), "search")
+    return dive.predicted_work()
+
+
+def _dive(stages: Stages, node_limit: int, shares: tuple[float, ...]) -> Dive:
+    """The earlier that it gives up, the surer it has to be."""
+    dive = Dive(stages.node, stages.run.incumbent)
+    for share in shares:
+        dive.run(share * DIVE_WORK, node_limit, stages.stop)
+        if dive.predicted_work() > _HOPELESS / share**2 and stages.node.problem.n <= _SMALL_ITEMS:
+            break
+    return dive
