@@ -1,6 +1,7 @@
 """The errors of a knapsack problem. A pass only finds that there is one; this finds where."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from qkpbound.cqk import bracket as br
@@ -40,13 +41,31 @@ def common_length(vectors: list[Any]) -> int:
     return length
 
 
+def arrays_of(convert: Callable[[str, Any], Any], values: list[Any]) -> list[Any]:
+    """The five inputs, each converted under its name."""
+    return [convert(name, value) for name, value in zip(NAMES, values, strict=True)]
+
+
+def is_single(xp: Any, vectors: list[Any]) -> bool:
+    """Whether the solution is float32."""
+    return {v.dtype == xp.float32 for v in vectors if v.ndim} == {True}
+
+
 def check_entries(xp: Any, vectors: list[Any]) -> None:
+    check_values(xp, vectors)
+    check_order(xp, *vectors[3:])
+
+
+def check_values(xp: Any, vectors: list[Any]) -> None:
     d, y, a, lower, upper = vectors
     refuse_entries(xp, "d", d, ~xp.isfinite(d) | (d < 0), "it must be finite and not negative")
     refuse_entries(xp, "y", y, ~xp.isfinite(y), "it must be finite")
     refuse_entries(xp, "a", a, ~xp.isfinite(a), "it must be finite")
     refuse_entries(xp, "lower", lower, ~(lower < math.inf), "it must be finite or -inf")
     refuse_entries(xp, "upper", upper, ~(upper > -math.inf), "it must be finite or inf")
+
+
+def check_order(xp: Any, lower: Any, upper: Any) -> None:
     if place := first_place(xp, "x", lower > upper):
         low, high = (float(bound[place[1]]) for bound in xp.broadcast_arrays(lower, upper))
         raise InfeasibleError(f"the bounds of {place[0]} cross: lower is {low}, upper is {high}")

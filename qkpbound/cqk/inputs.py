@@ -1,6 +1,7 @@
 """Turn the caller's arguments into what the kernels take, and say what is wrong with them."""
 
 import math
+import sys
 from collections.abc import Collection
 from numbers import Integral
 from typing import Any, NoReturn
@@ -16,7 +17,8 @@ PLAIN_THREADS = (None, 1)  # values of `threads` that a short call need not chec
 EMPTY = np.empty(0)
 COLD = (EMPTY, math.nan)
 _SHORT = 2000  # up to this length, a converted copy costs less than the general path
-_NATIVE = (np.ndarray, float, int, np.generic, list, tuple)
+_SEQUENCES = (list, tuple)
+_NATIVE = (np.ndarray, float, int, np.generic, *_SEQUENCES)
 
 
 def is_foreign(value: Any) -> bool:
@@ -26,6 +28,30 @@ def is_foreign(value: Any) -> bool:
     from array_api_compat import is_array_api_obj
 
     return bool(is_array_api_obj(value))
+
+
+def is_tracked(value: Any) -> bool:
+    """Whether torch or jax is taking a derivative with respect to this, or to an end of a pair."""
+    if isinstance(value, _NATIVE):
+        return isinstance(value, _SEQUENCES) and len(value) == 2 and any(map(is_tracked, value))
+    if (torch := sys.modules.get("torch")) and isinstance(value, torch.Tensor):
+        tangent = torch.autograd.forward_ad.unpack_dual(value).tangent
+        return value.requires_grad or tangent is not None
+    return (jax := sys.modules.get("jax")) is not None and isinstance(value, jax.core.Tracer)
+
+
+def untracked(value: Any) -> Any:
+    """The same array, as a constant."""
+    if isinstance(value, _NATIVE) or not is_tracked(value):
+        return value
+    if hasattr(value, "detach"):
+        return value.detach()
+    return sys.modules["jax"].lax.stop_gradient(value)
+
+
+def needs_array_api(values: list[Any], b: Any, method: str) -> bool:
+    """Whether a knapsack problem is not for the compiled kernels."""
+    return method == "jacobi" or any(map(is_foreign, values)) or is_tracked(b)
 
 
 def real_array(name: str, value: Any) -> Floats:
@@ -61,9 +87,12 @@ def quick_start(start: Any, n: int) -> tuple[Floats, float] | None:
 def real_number(name: str, value: Any) -> float:
     """The value as a float that is not NaN."""
     try:
-        if isinstance(value, str | bytes | np.complexfloating) or not is_number(value):
+        if type(value) in NUMBERS:
+            number = float(value)
+        elif isinstance(value, str | bytes | np.complexfloating) or not is_number(value):
             raise TypeError
-        number = float(value)
+        else:
+            number = float(untracked(value))
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be a real number, not {type(value).__name__}") from None
     if math.isnan(number):

@@ -17,6 +17,7 @@ T = TypeVar("T")
 
 # Waking a thread can take hundreds of microseconds, which a chunk of this many bytes repays.
 MIN_CHUNK_BYTES = 8_000_000
+ROW_BYTES = 40  # for each entry of a short row, the traffic that takes as long as its passes
 _MAX_THREADS = 8  # the passes are bound by memory, which a few cores saturate
 
 

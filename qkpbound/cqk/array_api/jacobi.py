@@ -9,54 +9,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from array_api_compat import array_namespace, device
 
 from qkpbound.cqk import bracket as br
 from qkpbound.cqk import faults, inputs
+from qkpbound.cqk.array_api import derivatives
+from qkpbound.cqk.array_api.device import Device
 from qkpbound.cqk.bracket import Bracket, Probe, Survey, Target
-from qkpbound.errors import InputError
 
 _BLOCKS = 16
 _SHORTEST_BLOCK = 2**16  # a shorter one would cost more in calls than it saves in memory
-
-
-class Device:
-    """The library and the device of the first foreign array among some values, or else NumPy."""
-
-    def __init__(self, values: list[Any], method: str) -> None:
-        leader = next((value for value in values if inputs.is_foreign(value)), np.empty(0))
-        self.xp, self.place = array_namespace(leader), device(leader)
-        if method not in ("auto", "jacobi"):
-            raise InputError(f"method {method!r} needs NumPy arrays: other libraries use 'jacobi'")
-
-    def array(self, name: str, value: Any) -> Any:
-        """The value as a float32 or float64 array on the device."""
-        xp = self.xp
-        if not inputs.is_foreign(value):
-            host = inputs.real_array(name, value)
-            return xp.asarray(host if host.flags.writeable else host.copy(), device=self.place)
-        if array_namespace(value) is not xp or (value.ndim and device(value) != self.place):
-            raise InputError(f"{name} is not of the same library and device as the other arrays")
-        if xp.isdtype(value.dtype, "complex floating"):
-            raise InputError(f"{name} must be real, not {value.dtype}")
-        return value if value.dtype in (xp.float32, xp.float64) else xp.astype(value, xp.float64)
-
-    def start_point(self, start: Any, shape: tuple[int, ...]) -> Any:
-        point = self.array("start", start)
-        inputs.check_shape("start", point, shape)
-        return point
-
-    def deliver(self, x: Any, out: Any) -> Any:
-        if out is None or isinstance(x, np.ndarray):
-            return inputs.deliver(x, out)
-        xp = self.xp
-        if not (inputs.is_foreign(out) and array_namespace(out) is xp):
-            raise InputError("out must be an array of the same library as the inputs")
-        if not xp.isdtype(out.dtype, "real floating"):
-            raise InputError(f"out must hold floats, not {out.dtype}")
-        inputs.check_shape("out", out, tuple(x.shape))
-        out[...] = xp.astype(x, out.dtype)
-        return out
 
 
 class _Block:
@@ -201,16 +162,17 @@ def _added(rows: Iterable[Sequence[float]]) -> list[float]:
     return [sum(values) for values in zip(*rows, strict=True)]
 
 
-def solve(
-    values: list[Any], target: Target, method: str, start: Any, out: Any
-) -> tuple[Any, float, int]:
+def solve(values: list[Any], b: Any, method: str, start: Any, out: Any) -> tuple[Any, float, int]:
     """The solution, its multiplier and the number of multipliers tried."""
-    home = Device(values, method)
-    xp = home.xp
-    vectors = [home.array(name, v) for name, v in zip(faults.NAMES, values, strict=True)]
+    target = faults.target_of(b)
+    ends = (b, b) if inputs.is_number(b) else (b[0], b[1])
+    home = Device([*values, *filter(inputs.is_tracked, ends)], method)
+    work = home.with_float64()
+    xp = work.xp
+    vectors = faults.arrays_of(work.constant, values)
     n = faults.common_length(vectors)
     faults.check_entries(xp, vectors)
-    single = {v.dtype == xp.float32 for v in vectors if v.ndim} == {True}
+    single = faults.is_single(xp, vectors)
     with np.errstate(all="ignore"):
         passes = _Passes(xp, vectors, n)
         survey = passes.survey()
@@ -220,10 +182,15 @@ def solve(
         if inputs.is_number(start):
             start = inputs.start_multiplier(start)
         else:
-            start = passes.face_multiplier(reachable, home.start_point(start, (n,)))
+            start = passes.face_multiplier(reachable, work.start_point(start, (n,)))
         start = start if math.isfinite(start) else br.first_trial(survey, reachable)
         bracket, steps = passes.search(reachable, bracket, start)
         x = passes.solution(bracket, reachable, xp.float32 if single else xp.float64)
     if not (xp.all(xp.isfinite(x)) and abs(br.multiplier(bracket)) < br.HUGE):
         inputs.refuse_overflow()
+    x = home.array("x", x)
+    if any(map(inputs.is_tracked, [*values, *ends])):
+        live = faults.arrays_of(home.array, values)
+        sides = [home.array("b", end) for end in ends]
+        x = derivatives.of_knapsack(home, x, home.array("x", br.multiplier(bracket)), live, sides)
     return home.deliver(x, out), br.multiplier(bracket), steps

@@ -9,19 +9,31 @@ from typing import Any
 import numpy as np
 
 from qkpbound.cqk import inputs
-from qkpbound.cqk.array_api.jacobi import Device
+from qkpbound.cqk.array_api import derivatives
+from qkpbound.cqk.array_api.device import Device
 from qkpbound.cqk.shape import Shape, along, axis_of, check_entries, checked_weights
 
 _MAX_STEPS = 1100
 
 
-def project(y: Any, shape: Shape, method: str, start: Any, out: Any) -> Any:
-    home = Device([y], method)
-    xp, y = home.xp, home.array("y", y)
+def project(y: Any, radius: Any, shape: Shape, method: str, start: Any, out: Any) -> Any:
+    """`radius` is the shape's as the caller gave it, perhaps with a derivative to take."""
+    tracked = [value for value in (y, radius, shape.weights) if inputs.is_tracked(value)]
+    home = Device([y, *tracked], method)
+    x = _project(home, home.constant("y", y), shape, start)
+    if tracked:
+        weights = home.array("weights", 1.0 if shape.weights is None else shape.weights)
+        live = home.array("y", y), weights, home.array("radius", radius)
+        x = derivatives.of_shape(home, x, shape, *live)
+    return home.deliver(x, out)
+
+
+def _project(home: Device, y: Any, shape: Shape, start: Any) -> Any:
+    xp = home.xp
     axis = axis_of(shape.axis, y.ndim)
     weights = xp.broadcast_to(xp.ones(1, dtype=y.dtype, device=home.place), (y.shape[axis],))
     if shape.weights is not None:
-        given = checked_weights(xp, home.array("weights", shape.weights), y.shape[axis])
+        given = checked_weights(xp, home.constant("weights", shape.weights), y.shape[axis])
         weights = xp.astype(given, y.dtype, copy=False)
     check_entries(xp, y, shape, weights)
     weights, values = along(xp, weights, axis, y.ndim), xp.abs(y) if shape.ball else y
@@ -46,7 +58,7 @@ def project(y: Any, shape: Shape, method: str, start: Any, out: Any) -> Any:
     if shape.ball:
         x = xp.copysign(x, y)
         x += 0.0  # no negative zeros
-    return home.deliver(x, out)
+    return x
 
 
 def _shrink(xp: Any, values: Any, weights: Any, support: Any, radius: float, axis: int) -> Any:

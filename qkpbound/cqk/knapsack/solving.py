@@ -1,6 +1,7 @@
 """The public functions for the continuous quadratic knapsack problem."""
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +13,10 @@ from qkpbound.cqk import faults, inputs, passes
 from qkpbound.cqk.bracket import Target
 from qkpbound.cqk.columns import Column
 from qkpbound.cqk.inputs import FLOAT32, FLOAT64, NUMBERS
-from qkpbound.cqk.knapsack import direct, methods, sampled
+from qkpbound.cqk.knapsack import batch, direct, methods, sampled
 from qkpbound.cqk.passes import Problem
+from qkpbound.cqk.rows import Layout
+from qkpbound.cqk.shape import axis_of
 from qkpbound.support.types import Floats
 
 METHODS = ("auto", *methods.METHODS, "jacobi")
@@ -97,6 +100,7 @@ def project(
     lower: Any,
     upper: Any,
     *,
+    axis: int = -1,
     method: str = "auto",
     start: Any = None,
     out: Any = None,
@@ -106,19 +110,39 @@ def project(
 
     This is the x of `solve` with d = 1, and takes the same options.
 
+    If y has several dimensions, each vector along `axis` is projected on its own. Then `a`,
+    `lower` and `upper` may also have y's shape, and `b`, or each end of a tuple ``(low, high)``,
+    may be an array with one entry for each vector.
+
     Examples
     --------
     >>> from qkpbound import cqk
     >>> cqk.project([0.5, 2.0, 1.0], 1, 2, 0, 1)
     array([0.25, 1.  , 0.75])
+    >>> cqk.project([[0.5, 2.0, 1.0], [3.0, 0.0, 0.0]], 1, 2, 0, 1)
+    array([[0.25, 1.  , 0.75],
+           [1.  , 0.5 , 0.5 ]])
     """
     if (
         method == "auto"
+        and axis == -1
         and threads in inputs.PLAIN_THREADS
         and (quick := _quick(1.0, y, a, b, lower, upper, start, out))
     ):
         return quick[0]
-    return _general([1.0, y, a, lower, upper], b, method, start, out, threads).x
+    y = y if inputs.is_foreign(y) else inputs.real_array("y", y)
+    axis = axis_of(axis, max(y.ndim, 1))
+    values = [1.0, y, a, lower, upper]
+    if y.ndim < 2:
+        return _general(values, b, method, start, out, threads).x
+    inputs.check_options(method, METHODS, threads)
+    alone = partial(_general, method=method, start=None, out=None, threads=threads)
+    layout = Layout(tuple(y.shape), axis)
+    if inputs.needs_array_api(values, b, method):
+        from qkpbound.cqk.array_api import fixing_rows
+
+        return fixing_rows.project(values, b, layout, method, start, out, alone)
+    return batch.project(values, b, layout, method, start, out, threads, alone)
 
 
 def _quick(
@@ -137,7 +161,12 @@ def _quick(
             vectors.append(converted)
         else:
             return None
-    low, high = (b, b) if type(b) is float and math.isfinite(b) else faults.target_of(b)
+    if type(b) in NUMBERS and -br.HUGE < b < br.HUGE:
+        low = high = float(b)
+    elif inputs.is_tracked(b):
+        return None
+    else:
+        low, high = faults.target_of(b)
     if (warm := inputs.COLD if start is None else inputs.quick_start(start, n)) is None:
         return None
     x = np.empty(n) if out is None else inputs.float64_output(out, n, vectors)
@@ -155,12 +184,12 @@ def _general(
     values: list[Any], b: Any, method: str, start: Any, out: Any, threads: int | None
 ) -> Solution:
     inputs.check_options(method, METHODS, threads)
-    target = faults.target_of(b)
-    if method == "jacobi" or any(map(inputs.is_foreign, values)):
+    if inputs.needs_array_api(values, b, method):
         from qkpbound.cqk.array_api import jacobi
 
-        return Solution(*jacobi.solve(values, target, method, start, out))
-    vectors = [inputs.real_array(name, v) for name, v in zip(faults.NAMES, values, strict=True)]
+        return Solution(*jacobi.solve(values, b, method, start, out))
+    target = faults.target_of(b)
+    vectors = faults.arrays_of(inputs.real_array, values)
     n = faults.common_length(vectors)
     arrays = [np.ascontiguousarray(v) if v.ndim else col.constant(float(v)) for v in vectors]
     problem = Problem._make([*map(col.column, arrays), n])
@@ -173,7 +202,7 @@ def _general(
 
 
 def _result_type(vectors: list[Floats]) -> np.dtype[Any]:
-    return FLOAT32 if {v.dtype for v in vectors if v.ndim} == {FLOAT32} else FLOAT64
+    return FLOAT32 if faults.is_single(np, vectors) else FLOAT64
 
 
 def _start(problem: Problem, target: Target, start: Any) -> float:

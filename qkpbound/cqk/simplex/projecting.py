@@ -18,7 +18,6 @@ from qkpbound.support.types import Floats
 METHODS = ("auto", "condat", "newton", "jacobi")
 
 _ONES = col.constant(1.0)
-_ROW_BYTES = 40  # for each entry of a short row, the traffic that takes as long as its passes
 
 
 def project_simplex(
@@ -110,14 +109,14 @@ def _project(
         return x
     inputs.check_options(method, METHODS, threads)
     shape = Shape(radius_of(radius, ball), ball, axis, weights)
-    foreign = inputs.is_foreign(y)
+    foreign = inputs.is_foreign(y) or inputs.is_tracked(radius) or inputs.is_tracked(weights)
     y = y if foreign else inputs.real_array("y", y)
     if sparse and (foreign or y.ndim > 2 or out is not None):
         raise InputError("sparse output needs a NumPy y of one or two dimensions, and no out")
     if method == "jacobi" or foreign:
         from qkpbound.cqk.array_api import jacobi_simplex
 
-        x = jacobi_simplex.project(y, shape, method, start, out)
+        x = jacobi_simplex.project(y, radius, shape, method, start, out)
         return _as_sparse(x) if sparse else x
     batch = _Batch(y, shape, start, threads)
     return batch.sparse(method) if sparse else batch.dense(method, out)
@@ -214,7 +213,8 @@ class _Batch:
                 return threshold.project_rows(*arguments)
             return condat.project_rows(*arguments, method == "condat", np.empty((2, n)))
 
-        return all(parallel.run(task, parallel.chunks(self.count, _ROW_BYTES * n, self.threads)))
+        parts = parallel.chunks(self.count, parallel.ROW_BYTES * n, self.threads)
+        return all(parallel.run(task, parts))
 
     def _solve_long(self, starts: Floats, x: Floats) -> bool:
         # Threads share out the rows if there are several, and else the one row.
