@@ -42,13 +42,25 @@ class Constraints(NamedTuple):
             raise InputError(f"there are {len(names)} row names for {len(own)} rows")
         if not own:
             return None
-        matrix = sp.csr_array(sp.vstack([part.A for part in parts], format="csr"), copy=True)
+        matrix, low, high, _ = cls.stacked(parts)
+        matrix.sum_duplicates()
         matrix.eliminate_zeros()
-        low, high = (np.concatenate([part[side] for part in parts]) for side in (1, 2))
         for array in (matrix.data, low, high):
             array.flags.writeable = False
         labels = own if names is None else map(str, names)
         return cls(matrix, low, high, tuple(name or f"row{k}" for k, name in enumerate(labels)))
+
+    @classmethod
+    def stacked(cls, parts: Sequence["Constraints"]) -> "Constraints":
+        """A copy of sound rows, one part below the other."""
+        matrix = sp.csr_array(sp.vstack([part.A for part in parts], format="csr"), copy=True)
+        low, high = (np.concatenate([part[side] for part in parts]) for side in (1, 2))
+        return cls(matrix, low, high, tuple(name for part in parts for name in part.names))
+
+    @classmethod
+    def one(cls, coefficients: Floats, low: float, high: float, name: str) -> "Constraints":
+        """A single row."""
+        return cls(sp.csr_array(coefficients[None]), np.array([low]), np.array([high]), (name,))
 
     def in_whole_units(self) -> "Constraints":
         """The same rows as the feasibility rule reads them."""
@@ -63,12 +75,13 @@ class Constraints(NamedTuple):
         return np.flatnonzero((uses < low) | (uses > high))
 
 
-def check_limits(rows: int, entries: int) -> None:
+def check_limits(rows: int, entries: int = 0) -> None:
     """Refuse more than the solvers are built for."""
     if rows > MOST_ROWS or entries > MOST_ENTRIES:
+        size = f" with {entries:,} coefficients" if entries else ""
         raise SizeError(
-            f"there are {rows:,} rows with {entries:,} coefficients, and the limits are "
-            f"{MOST_ROWS:,} and {MOST_ENTRIES:,}"
+            f"there are {rows:,} rows{size}, and the limits are "
+            f"{MOST_ROWS:,} rows and {MOST_ENTRIES:,} coefficients"
         )
 
 

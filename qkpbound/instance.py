@@ -33,7 +33,7 @@ class Instance:
     constraints : scipy.optimize.LinearConstraint, or a list of them
         Further rows lb <= A x <= ub, dense or sparse and of any sign. The attribute holds them
         stacked, as `A`, `lb`, `ub` and `names`, or is None.
-    name, item_names, row_names : labels for reports
+    name, item_names, row_names, knapsack_name : labels for reports
     constant : a term added to the objective
     sense : "max", or "min" to minimise x'Qx + constant
 
@@ -49,6 +49,7 @@ class Instance:
     """
 
     constraints: Constraints | None = None  # also for a pickle that has none
+    knapsack_name = "knapsack"
 
     def __init__(
         self,
@@ -58,6 +59,7 @@ class Instance:
         *,
         constraints: Any = None,
         row_names: Sequence[str] | None = None,
+        knapsack_name: str = "",
         name: str = "",
         item_names: Sequence[str] | None = None,
         constant: float = 0.0,
@@ -74,6 +76,8 @@ class Instance:
             raise InputError(f"weights[{item}] is negative ({self.weights[item]:g})")
         self._set_capacity(capacity)
         self.constraints = Constraints.of(constraints, self.n, row_names)
+        if knapsack_name:
+            self.knapsack_name = str(knapsack_name)
         self.name = str(name)
         self.item_names = None if item_names is None else tuple(map(str, item_names))
         if self.item_names is not None and len(self.item_names) != self.n:
@@ -115,6 +119,22 @@ class Instance:
     def n(self) -> int:
         """The number of items."""
         return len(self.weights)
+
+    @property
+    def has_knapsack(self) -> bool:
+        """Whether there is a capacity or any weight."""
+        return bool(self.capacity or self.weights.any())
+
+    def all_rows(self) -> Constraints:
+        """The knapsack, if there is one, and then the other rows."""
+        count = int(self.has_knapsack)
+        knapsack = Constraints(
+            sp.csr_array(self.weights[None][:count]),
+            np.full(count, -np.inf),
+            np.full(count, self.capacity),
+            (self.knapsack_name,) * count,
+        )
+        return Constraints.stacked([knapsack, *filter(None, [self.constraints])])
 
     def with_capacity(self, capacity: float) -> "Instance":
         """The same items, sharing their data, in another knapsack."""

@@ -1,5 +1,6 @@
 """The command line: argument parsing and printing only."""
 
+import io
 import logging
 import os
 import sys
@@ -41,6 +42,9 @@ class _Notices(logging.Handler):
 def main(arguments: list[str] | None = None) -> None:
     """Run one command and exit. Bad input gets one line on standard error and status 2."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):  # a legacy code page cannot spell every name
+            stream.reconfigure(errors="backslashreplace")
     log, notices = logging.getLogger("qkpbound"), _Notices()
     log.addHandler(notices)
     log.setLevel(logging.INFO)

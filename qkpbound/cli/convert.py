@@ -9,7 +9,7 @@ import typer
 from qkpbound.cli import inputs
 from qkpbound.cli.outputs import check_outputs, write_or_print
 from qkpbound.errors import InputError
-from qkpbound.formats.writing import output_format, rendered
+from qkpbound.formats.writing import WRITERS, output_format, rendered
 
 
 @inputs.reading_options()
@@ -24,7 +24,7 @@ def command(
     ] = None,
     to: Annotated[
         str | None,
-        typer.Option(help="soutif, edges, lp or json. By default from the file name, or soutif."),
+        typer.Option(help=f"{', '.join(WRITERS)}. By default from the file name, or soutif."),
     ] = None,
     *,
     reading: dict[str, Any],

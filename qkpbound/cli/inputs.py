@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from qkpbound.formats.reading import Reading, load
+from qkpbound.formats.reading import READERS, Reading, load
 from qkpbound.formats.source import Options
 
 
@@ -23,12 +23,15 @@ _READING = {
     "capacity": Annotated[
         float | None, _option("--capacity", "C", "Use this capacity in place of the file's.")
     ],
+    "exactly": Annotated[
+        int | None, _option("--exactly", "K", "Choose exactly K items. Needs no capacity.")
+    ],
     "format": Annotated[
         str | None,
         _option(
             "--format",
             "NAME",
-            "soutif, edges, qplib, lp, mps, qmkpy, npz, json or csv. By default, from the content.",
+            f"{', '.join(READERS)}. By default, from the content.",
         ),
     ],
     "pairs": Annotated[
@@ -43,8 +46,14 @@ _READING = {
             "What a pair listed twice, or in both orders, is worth. An error by default.",
         ),
     ],
+    "pairs_twice": Annotated[
+        bool, _option("--pairs-twice", None, "Count each pair's profit twice, not once.")
+    ],
     "flag_as_leq": Annotated[
         bool, _option("--flag-as-leq", None, "Read a Soutif file's constraint flag 1 as <=.")
+    ],
+    "flag_as_eq": Annotated[
+        bool, _option("--flag-as-eq", None, "Read a Soutif file's constraint flag 1 as =.")
     ],
     "encoding": Annotated[
         str | None, _option("--encoding", "NAME", "The file's legacy code page, such as cp1251.")

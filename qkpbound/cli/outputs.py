@@ -1,5 +1,6 @@
 """The files that a command writes."""
 
+import io
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -30,5 +31,10 @@ def check_outputs(
 
 
 def write_or_print(text: Iterable[str], output: Path | None) -> None:
-    """Write to a file, or else to standard output."""
-    sys.stdout.writelines(text) if output is None else write_atomically(output, text)
+    """Write to a file, or else to standard output. Both get UTF-8, whatever the console's page."""
+    if output is not None:
+        write_atomically(output, text)
+        return
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
+    sys.stdout.writelines(text)

@@ -6,10 +6,11 @@ import math
 import textwrap
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 from rich.console import Console
 
@@ -19,7 +20,7 @@ from qkpbound.formats.atomic import write_atomically
 from qkpbound.instance import Instance
 from qkpbound.result import Result, Step
 from qkpbound.study import plots
-from qkpbound.study.records import result_record
+from qkpbound.study.records import result_record, row_records
 from qkpbound.study.tables import printable
 
 TimeLimit = Annotated[
@@ -43,6 +44,8 @@ Runner = Callable[[Instance, Result | None, float | None, Callable[[Step], None]
 # Reading that takes longer than this comes out of the time limit.
 _FREE_READING_SECONDS = 0.2
 _WIDTH = 100
+_MOST_ROWS_SHOWN = 20
+_FAILED = "The relaxation's solver failed, so the run ended early. The bounds above still hold."
 
 _log = logging.getLogger("qkpbound")
 
@@ -69,23 +72,26 @@ def run_file(
             limit = max(limit - late, 0.0)
         with _live_display(instance) as callback:
             results.append(runner(instance, results[-1] if results else None, limit, callback))
+        report = f"{summary if len(results) == 1 else ''}\n{_report(instance, results[-1])}"
+        if results[-1].status == "interrupted" or len(results) == len(instances):
+            break  # the last report waits until the files are written
         if not as_json:
-            heading = summary if len(results) == 1 else ""
-            print(heading, _report(instance, results[-1]), sep="\n", flush=True)
-        if results[-1].status == "interrupted":
-            break
+            with suppress(*[OSError] if output or plot else []):
+                print(report, flush=True)
     if len(results) < len(instances):
         _log.warning("interrupted: %d capacities were not run", len(instances) - len(results))
     done = list(zip(instances, results, strict=False))
     records = [result_record(*pair) for pair in done]
     text = json.dumps(records if len(instances) > 1 else records[0])
-    if as_json:
-        _log.info("%s", summary)
-        print(text, flush=True)
-    if output is not None:
-        write_atomically(output, text + "\n")
-    if plot is not None:
-        plots.convergence({_title(instance): result.history for instance, result in done}, plot)
+    try:
+        if output is not None:
+            write_atomically(output, text + "\n")
+        if plot is not None:
+            plots.convergence({_title(instance): result.history for instance, result in done}, plot)
+    finally:
+        if as_json:
+            _log.info("%s", summary)
+        print(text if as_json else report, flush=True)
 
 
 @contextmanager
@@ -109,7 +115,8 @@ def _live_display(instance: Instance) -> Iterator[Callable[[Step], None] | None]
 
 
 def _title(instance: Instance) -> str:
-    return f"{printable(instance.name)}, capacity {_number(instance.capacity)}"
+    capacity = f", capacity {_number(instance.capacity)}" if instance.has_knapsack else ""
+    return printable(instance.name) + capacity
 
 
 def _number(value: float) -> str:
@@ -120,22 +127,70 @@ def _percent(gap: float) -> str:
     return f"{100 * gap:.4g}%" if math.isfinite(gap) else "not finite"
 
 
-def _report(instance: Instance, result: Result) -> str:
+def _bounds(instance: Instance, result: Result) -> list[tuple[str, str]]:
+    if result.status == "infeasible":
+        return []
+    step = 1 if instance.sense == "max" else -1
+    value, limit = (result.lower, result.upper)[::step]
+    gap = result.gap
+    if result.status == "optimal":  # the two differ by no more than the proof's tolerance
+        limit, gap = value, 0.0
     certified = "certified if the user's cuts are valid" if result.user_cuts else "certified"
-    notes = ["value of the items below", certified][:: 1 if instance.sense == "max" else -1]
-    weight = _number(float(instance.weights[result.items].sum()))
+    found = "no selection" if result.x is None else "value of the items below"
+    lower, upper = (f"{_number(value)}  ({found})", f"{_number(limit)}  ({certified})")[::step]
+    return [("lower", lower), ("upper", upper), ("gap", _percent(gap))]
+
+
+def _selection(instance: Instance, result: Result) -> list[tuple[str, str]]:
+    if result.status == "infeasible":
+        proviso = ", if the user's cuts are valid" if result.user_cuts else ""
+        return [("chosen", f"nothing: the model is proved infeasible{proviso}")]
+    if result.x is None:
+        return [("chosen", "nothing: no selection was found, which does not prove there is none")]
     names = instance.item_names
     items = [printable(names[item]) if names else str(item) for item in result.items]
+    chosen = f"{len(items):,} items"
+    if instance.has_knapsack:
+        chosen += f" weighing {_number(float(instance.weights[result.items].sum()))}"
+    return [
+        ("chosen", chosen + ("" if names else ", counted from 0")),
+        ("items", (", " if names else " ").join(items) or "none"),
+        *(("" if k else "rows", line) for k, line in enumerate(_uses(instance, result))),
+    ]
+
+
+def _uses(instance: Instance, result: Result) -> list[str]:
+    """A line for each row. Of many, those over the most items: budgets before conflicts."""
+    if instance.constraints is None:
+        return []
+    rows, lengths = row_records(instance, result), np.diff(instance.all_rows().A.indptr)
+    shown = np.sort(np.argsort(-lengths, kind="stable")[:_MOST_ROWS_SHOWN])
+    lines = [
+        f"{printable(row['name'])}: {_number(row['use'])}  ({_limits(row['lower'], row['upper'])})"
+        for row in map(rows.__getitem__, shown)
+    ]
+    if more := len(rows) - len(shown):
+        lines.append(f"and {more:,} more, all obeyed; --json lists them")
+    return lines
+
+
+def _limits(low: float | None, high: float | None) -> str:
+    if low is None:
+        return "no limit" if high is None else f"at most {_number(high)}"
+    if high is None:
+        return f"at least {_number(low)}"
+    return f"exactly {_number(low)}" if low == high else f"from {_number(low)} to {_number(high)}"
+
+
+def _report(instance: Instance, result: Result) -> str:
     nodes = f", {result.nodes:,} node{'s' * (result.nodes > 1)}" if result.nodes else ""
-    rows = {
-        "instance": f"{_title(instance)}, {instance.n:,} items, {instance.sense}imise",
-        "lower": f"{_number(result.lower)}  ({notes[0]})",
-        "upper": f"{_number(result.upper)}  ({notes[1]})",
-        "gap": _percent(result.gap),
-        "status": f"{result.status}, {result.seconds:.2f} s{nodes}",
-        "chosen": f"{len(items):,} items weighing {weight}{'' if names else ', counted from 0'}",
-        "items": (", " if names else " ").join(items) or "none",
-    }
+    rows = [
+        ("instance", f"{_title(instance)}, {instance.n:,} items, {instance.sense}imise"),
+        *_bounds(instance, result),
+        ("status", f"{result.status}, {result.seconds:.2f} s{nodes}"),
+        *[("", _FAILED)] * (result.status == "solver_failed"),
+        *_selection(instance, result),
+    ]
     return "\n".join(
         textwrap.fill(
             text,
@@ -145,5 +200,5 @@ def _report(instance: Instance, result: Result) -> str:
             break_long_words=False,
             break_on_hyphens=False,
         )
-        for label, text in rows.items()
+        for label, text in rows
     )

@@ -28,7 +28,10 @@ def parse(source: Source) -> Found:
     n = lines.count(header[0], MAX_ITEMS, "items")
     entries, places = lines.table(lines.count(header[1], MAX_ENTRIES, "entries"), 3, "entry")
     after = f"the weights, which follow the header's {len(entries)} entries"
-    weights = lines.numbers(after, n) if n else np.zeros(0)
+    # Numbered from 1 and with no type, a list without weights is Biq Mac's.
+    is_ours = len(header) == 3 or source.options.format or (entries[:, :2] == 0).any()
+    weighted = bool(lines.peek()) or source.options.exactly is None or not is_ours
+    weights = lines.numbers(after, n) if n and weighted else np.zeros(n)
     lines.check_signs(weights, "weight")
     has_capacities = any(map(is_number, lines.peek()[:1])) or len(lines.peek()) == 1
     capacities = lines.numbers("the capacities") if has_capacities else np.zeros(0)
@@ -43,7 +46,8 @@ def parse(source: Source) -> Found:
     first, second = item_indices(entries[:, :2], n, 0, place).T
     rule = source.options.repeated_pairs
     Q, note = from_entries(n, (first, second), entries[:, 2], rule, place)
-    return Found(Instance(Q, weights, 0, name=source.stem), capacities.tolist(), ONCE + note)
+    items = Instance(Q, weights, 0, name=source.stem)
+    return Found(items, capacities.tolist() if weighted else None, ONCE + note)
 
 
 def render(instance: Instance, capacities: Sequence[float]) -> Iterator[str]:

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from qkpbound.errors import FormatError
+from qkpbound.formats import json_rows
 from qkpbound.formats.pairs import ONCE, from_entries, from_matrix, item_indices
 from qkpbound.formats.qmkpy import check_one_knapsack
 from qkpbound.formats.source import MAX_ITEMS, Found, Source, check_size, log, quoted
@@ -17,6 +18,7 @@ from qkpbound.support.types import Floats, Matrix
 _FIELDS = {
     **{name: name for name in ("profits", "linear", "pairs", "weights", "capacities")},
     **{name: name for name in ("name", "item_names", "constant", "sense")},
+    **{name: name for name in ("constraints", "knapsack_name")},
     "q": "Q",
     "w": "weights",
     "c": "capacities",
@@ -39,11 +41,16 @@ def field_keys(keys: Iterable[str], source: Source) -> dict[str, str]:
 
 def from_fields(fields: dict[str, Any], source: Source) -> Found:
     """The objective is `Q`, qmkpy's `profits`, or `linear` with `pairs`."""
-    if "weights" not in fields:
-        raise FormatError("there is no field 'weights'")
-    weights = _array(fields, "weights", 1)
-    check_size(len(weights), MAX_ITEMS, "items")
-    Q, counting = _objective(fields, len(weights), source.options.repeated_pairs)
+    weights = _array(fields, "weights", 1) if "weights" in fields else None
+    has_rows = "constraints" in fields or source.options.exactly is not None
+    if weights is None and ("capacities" in fields or not has_rows):
+        raise FormatError(
+            "there is no field 'weights'; a problem with no knapsack has no capacity either, "
+            "and needs --exactly or the field 'constraints', which may be []"
+        )
+    n = _count(fields) if weights is None else len(weights)
+    check_size(n, MAX_ITEMS, "items")
+    Q, counting = _objective(fields, n, source.options.repeated_pairs)
     capacities = _array(fields, "capacities", 1).tolist() if "capacities" in fields else []
     if "profits" in fields:
         check_one_knapsack(capacities, source.options)
@@ -52,14 +59,24 @@ def from_fields(fields: dict[str, Any], source: Source) -> Found:
         raise FormatError("'item_names' must be a list")
     items = Instance(
         Q,
-        weights,
+        np.zeros(n) if weights is None else weights,
         0,
+        constraints=json_rows.parse(fields.get("constraints", []), n, names),
+        knapsack_name=fields.get("knapsack_name", ""),
         name=" ".join(str(fields.get("name") or source.stem).split()),
         item_names=names,
         constant=fields.get("constant", 0),
         sense=str(fields.get("sense", "max")).strip().lower(),
     )
-    return Found(items, capacities, counting)
+    return Found(items, None if weights is None else capacities, counting)
+
+
+def _count(fields: dict[str, Any]) -> int:
+    """The number of items where there are no weights."""
+    for key, dimensions in ("linear", 1), ("Q", 2), ("profits", 2):
+        if key in fields:
+            return len(_array(fields, key, dimensions))
+    raise FormatError("with no 'weights', the items are counted from 'linear', 'Q' or 'profits'")
 
 
 def _objective(fields: dict[str, Any], n: int, rule: str | None) -> tuple[Matrix, str]:

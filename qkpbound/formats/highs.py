@@ -87,6 +87,7 @@ def _model(saved: Any) -> Model:
         upper=saved["upper"],
         integer=saved["integer"],
         names=saved["names"].tolist(),
+        row_names=[re.sub(r"^HiGHS_R\d+$", "", x) for x in saved["row_names"].tolist()] or [""] * m,
     )
 
 

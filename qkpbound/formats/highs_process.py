@@ -29,6 +29,7 @@ def main(model_path: str, log_path: str, arrays_path: str) -> None:
         upper=lp.col_upper_,
         integer=np.array([kind == highspy.HighsVarType.kInteger for kind in kinds], dtype=bool),
         names=np.array(lp.col_names_, dtype=str),
+        row_names=np.array(lp.row_names_, dtype=str),
         row_lower=lp.row_lower_,
         row_upper=lp.row_upper_,
         rows_start=rows.start_,

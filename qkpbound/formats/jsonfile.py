@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from qkpbound.errors import FormatError
+from qkpbound.formats import json_rows
 from qkpbound.formats.fields import field_keys, from_fields
 from qkpbound.formats.numerals import spelled, spelled_all
 from qkpbound.formats.pairs import later_pairs
@@ -13,7 +14,8 @@ from qkpbound.formats.source import Found, Source, quoted
 from qkpbound.instance import Instance
 
 FORMAT = "qkpbound-instance"
-VERSION = 1
+# Only an instance with rows has version 2, which a reader that would drop them refuses.
+VERSIONS = (1, 2)
 
 
 def matches(text: str) -> bool:
@@ -27,11 +29,13 @@ def parse(source: Source) -> Found:
     format, version = document.pop("format", None), document.pop("version", None)
     if format not in (None, FORMAT):
         raise FormatError(f"its 'format' is {quoted(format)}, not {FORMAT!r}")
-    if format and version not in (VERSION, str(VERSION)):
-        raise FormatError(f"its 'version' is {quoted(version)}, and this release reads {VERSION}")
+    if format and version not in (*VERSIONS, *map(str, VERSIONS)):
+        raise FormatError(f"its 'version' is {quoted(version)}, and this release reads 1 and 2")
     fields = {field: document[key] for field, key in field_keys(document, source).items()}
     if format and not {"linear", "pairs"} <= fields.keys():
         raise FormatError(f"a {FORMAT} needs both 'linear' and 'pairs'")
+    if format and str(version) == "2" and "constraints" not in fields:
+        raise FormatError(f"a {FORMAT} of version 2 needs 'constraints'")
     return from_fields(fields, source)
 
 
@@ -64,14 +68,23 @@ def _without_repeats(members: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def render(instance: Instance, capacities: Sequence[float]) -> Iterator[str]:
     """Write our own form, which loses nothing."""
-    labels = {"format": FORMAT, "version": VERSION, "name": instance.name, "sense": instance.sense}
+    rows = instance.constraints
+    version, weighted = VERSIONS[rows is not None], rows is None or instance.has_knapsack
+    labels = {"format": FORMAT, "version": version, "name": instance.name, "sense": instance.sense}
     names = {} if instance.item_names is None else {"item_names": instance.item_names}
     yield "{\n"
     for key, value in (labels | names).items():
         yield f'  "{key}": {json.dumps(value, ensure_ascii=False)},\n'
     yield f'  "constant": {spelled(instance.constant)},\n'
-    yield f'  "capacities": [{", ".join(map(spelled, capacities))}],\n'
-    yield f'  "weights": [{", ".join(spelled_all(instance.weights))}],\n'
+    if weighted or any(capacities):
+        yield f'  "capacities": [{", ".join(map(spelled, capacities))}],\n'
+        yield f'  "weights": [{", ".join(spelled_all(instance.weights))}],\n'
+    if rows is not None:
+        if weighted:
+            yield f'  "knapsack_name": {json.dumps(instance.knapsack_name, ensure_ascii=False)},\n'
+        yield '  "constraints": ['
+        yield from json_rows.render(rows)
+        yield "\n  ],\n"
     yield f'  "linear": [{", ".join(spelled_all(instance.Q.diagonal()))}],\n'
     yield '  "pairs": ['
     separator = "\n    "

@@ -5,12 +5,15 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from qkpbound.constraints import Constraints
 from qkpbound.errors import FormatError
+from qkpbound.formats.export import sides, unused_name, valid_names, variable_names
 from qkpbound.formats.highs import read_model
-from qkpbound.formats.model import as_knapsack
+from qkpbound.formats.lp_products import Products
+from qkpbound.formats.model import as_instance
 from qkpbound.formats.numerals import spelled, spelled_all
 from qkpbound.formats.pairs import count_pairs, later_pairs, repeats, repeats_note
-from qkpbound.formats.source import Found, Source, log, quoted
+from qkpbound.formats.source import Found, Source, check_row_count, log
 from qkpbound.instance import Instance
 from qkpbound.support.types import Floats
 
@@ -32,26 +35,67 @@ _TOKEN = re.compile(
 )
 _TITLE = re.compile(r"^\\[ \t*]*(?:Problem name:|Model:?)[ \t]*(\S.*)", re.I | re.M)
 _COUNTING = "a product counts once, as written, and [ ... ] / 2 halves it"
-# Solvers limit lines to 255 or more characters, and names likewise.
+_SECTION = re.compile(
+    r"\b(subject\s+to|such\s+that|s\.?t\b\.?|bounds?\b|bin(?:ary|aries)?\b|gen(?:erals?)?\b"
+    r"|integers?\b|semis?\b|sos\b|end\b)",
+    re.IGNORECASE,
+)
+# CPLEX takes e and E2 for exponents, and HiGHS takes the start of a name for inf or nan.
+_RESERVED = rf"{_KEYWORD.pattern}|e(\d.*)?|(inf|nan).*|int"
+# Solvers limit lines to 255 or more characters.
 _LINE = 100
-_LONGEST_NAME = 100
 
 
 def parse(source: Source) -> Found:
-    """Read a model with binary variables and one linear row."""
+    """Read a model with binary variables and linear rows."""
     text, names = _with_safe_names(_without_remarks(source.text))
+
+    def original(words: str) -> str:
+        return re.sub(r"\bv(\d+)_", lambda x: names[int(x[1])], words)
+
+    products = Products()
+    linearised, binaries = _prepared(text, products)
     try:
-        model = read_model(text, ".lp")
+        model = products.restore(read_model(linearised, ".lp"))
     except FormatError as error:
-        raise FormatError(re.sub(r"\bv(\d+)_", lambda x: names[int(x[1])], str(error))) from None
-    model.names = [names[int(x[1:-1])] if x.endswith("_") else x for x in model.names or []]
-    products = np.array(re.findall(r"v(\d+)_\s*\*\s*v(\d+)_", text), dtype=np.int64).reshape(-1, 2)
-    repeated, _ = repeats(len(names), (products[:, 0], products[:, 1]))
+        raise FormatError(original(str(error))) from None
+    model.declare_binary(np.array([name in binaries for name in model.names or []], dtype=bool))
+    model.names = list(map(original, model.names or []))
+    model.row_names = list(map(original, model.row_names))
+    pairs = np.array(re.findall(r"v(\d+)_\s*\*\s*v(\d+)_", text), dtype=np.int64).reshape(-1, 2)
+    repeated, _ = repeats(len(names), (pairs[:, 0], pairs[:, 1]))
     if len(repeated) and source.options.repeated_pairs == "once":
         raise FormatError("an LP file's terms always add up, so --repeated-pairs cannot be once")
     title = _TITLE.search(source.text, 0, 10_000)
     name = title[1].strip() if title else source.stem
-    return as_knapsack(model, name, _COUNTING + repeats_note(len(repeated), "sum"))
+    found = as_instance(model, name, _COUNTING + repeats_note(len(repeated), "sum"))
+    if products.unhalved:
+        log.warning(
+            "%s: the objective's [ ... ] has no / 2, so its products count in full, as in Gurobi; "
+            "CPLEX would halve them",
+            source.path,
+        )
+    return found
+
+
+def _prepared(text: str, products: Products) -> tuple[str, set[str]]:
+    """The text as HiGHS can read it, and the variables that are declared binary."""
+    objective, *rest = _SECTION.split(text)
+    parts, heading = [products.hide(objective, objective=True)], ""
+    binaries: set[str] = set()
+    for heading, body in zip(rest[::2], rest[1::2], strict=True):
+        if re.match(r"su|s\.?t", heading, re.IGNORECASE):
+            check_row_count(len(re.findall("[<>=]+", body)))
+            body = products.hide(body, objective=False)
+        elif heading.lower().startswith("bin"):
+            binaries.update(body.split())
+        parts += [heading, body]
+    # A file that is cut short loses declarations, and is refused for its continuous variables.
+    if "end" not in map(str.lower, rest[::2]):
+        if not re.match("bin|gen|int", heading, re.IGNORECASE):
+            raise FormatError("the file is truncated: it ends with neither End nor its binaries")
+        parts.append("\nEnd")
+    return "".join(parts), binaries
 
 
 def _without_remarks(text: str) -> str:
@@ -78,7 +122,9 @@ def _with_safe_names(text: str) -> tuple[str, list[str]]:
 
 def render(instance: Instance, capacities: Sequence[float]) -> Iterator[str]:
     """Write every variable in the objective, so that readers keep their order."""
-    names = _written_names(instance)
+    names = variable_names(instance, "lp", _RESERVED)
+    # Gurobi would read a bare number in the objective as a variable's name.
+    constant = unused_name("Constant", names)
     yield f"\\ Problem name: {' '.join(instance.name.split())}\n"
     yield "Maximize\n obj:\n" if instance.sense == "max" else "Minimize\n obj:\n"
     yield from _wrapped(_terms(instance.Q.diagonal(), names))
@@ -90,12 +136,31 @@ def render(instance: Instance, capacities: Sequence[float]) -> Iterator[str]:
             )
         yield " ] / 2\n"
     if instance.constant:
-        yield from _wrapped(_terms(np.array([instance.constant]), [""]))
-    yield "Subject To\n knapsack:\n"
-    yield from _wrapped(_terms(instance.weights, names))
-    yield f" <= {spelled(capacities[0])}\nBinaries\n"
+        yield from _wrapped(_terms(np.array([instance.constant]), [constant]))
+    yield "Subject To\n"
+    if instance.constraints is None:
+        yield " knapsack:\n"
+        yield from _wrapped(_terms(instance.weights, names))
+        yield f" <= {spelled(capacities[0])}\n"
+    else:
+        yield from _rows(instance.all_rows(), names)
+    if instance.constant:
+        yield f"Bounds\n {constant} = 1\n"
+    yield "Binaries\n"
     yield from _wrapped(names)
     yield "End\n"
+
+
+def _rows(rows: Constraints, names: list[str]) -> Iterator[str]:
+    """A range is two rows, which is the one spelling that every reader takes."""
+    written = list(sides(rows, lambda low, high: False))
+    labels = valid_names([side.name for side in written], "row", "lp", _RESERVED + "|obj")
+    for (row, _, low, high), label in zip(written, labels, strict=True):
+        part = slice(*rows.A.indptr[row : row + 2])
+        terms = list(_terms(rows.A.data[part], (names[k] for k in rows.A.indices[part])))
+        relation = "=" if low == high else "<=" if high < np.inf else ">="
+        limit = f"{relation} {spelled(low if relation == '>=' else high)}"
+        yield from _wrapped([f"{label}:", *(terms or [f"0 {x}" for x in names[:1]]), limit])
 
 
 def _terms(coefficients: Floats, variables: Iterable[str]) -> Iterator[str]:
@@ -112,23 +177,3 @@ def _wrapped(terms: Iterable[str]) -> Iterator[str]:
         line += " " + term
     if line:
         yield line + "\n"
-
-
-def _written_names(instance: Instance) -> list[str]:
-    if instance.item_names is None:
-        return [f"x{item}" for item in range(instance.n)]
-    written: dict[str, str] = {}
-    for item, name in enumerate(instance.item_names):
-        safe = re.sub(r"[^\w.,()#$%&@]", "_", name)[:_LONGEST_NAME]
-        if not re.match(r"[^\W\d]", safe) or _KEYWORD.fullmatch(safe):
-            safe = f"x_{safe}"
-        while safe in written:
-            safe += f"_{item}"
-        written[safe] = name
-    if changed := [(name, safe) for safe, name in written.items() if name != safe]:
-        log.warning(
-            "%d item name(s) are not valid in the lp format and are changed, such as %s to %s",
-            len(changed),
-            *map(quoted, changed[0]),
-        )
-    return list(written)

@@ -1,21 +1,28 @@
-"""From a general quadratic model to a QKP, or to the reason why it is not one."""
+"""From a general quadratic model to an instance, or to the reason why it is not one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import scipy.sparse as sp
 
+from qkpbound.constraints import Constraints
 from qkpbound.errors import FormatError
 from qkpbound.formats.numerals import spelled
 from qkpbound.formats.source import Found, quoted
 from qkpbound.instance import Instance
-from qkpbound.support.types import Bools, Floats, Matrix
+from qkpbound.support.types import Bools, Floats, Ints, Matrix
+
+# Solvers write a variable's missing bound as a number of at least this size.
+_UNBOUNDED = 1e20
 
 
 @dataclass
 class Model:
-    """Optimise x'Qx + cost'x + constant, with row_lower <= rows x <= row_upper. All are sparse."""
+    """Optimise x'Qx + cost'x + constant, with row_lower <= rows x <= row_upper. All are sparse.
+
+    `row_products` adds x'Px to some of the rows.
+    """
 
     Q: Matrix
     cost: Floats
@@ -28,10 +35,26 @@ class Model:
     upper: Floats
     integer: Bools
     names: Sequence[str] | None
+    row_names: Sequence[str]
+    row_products: dict[int, Matrix] = field(default_factory=dict)
 
     def label(self, variable: int) -> str:
         """A variable as its file knows it."""
         return quoted(self.names[variable]) if self.names else str(variable + 1)
+
+    def declare_binary(self, variables: Bools) -> None:
+        """A wider bound does not undo the declaration, and a narrower one fixes the variable."""
+        self.integer = self.integer | variables
+        self.lower = np.where(variables, self.lower.clip(min=0), self.lower)
+        self.upper = np.where(variables, self.upper.clip(max=1), self.upper)
+
+    def binding(self) -> Bools:
+        """The rows that have a limit."""
+        return (self.row_lower > -np.inf) | (self.row_upper < np.inf)
+
+    def drop(self, row: int) -> None:
+        """Lift a row's limits."""
+        self.row_lower[row], self.row_upper[row] = -np.inf, np.inf
 
 
 def not_a_qkp(reason: str) -> FormatError:
@@ -39,47 +62,100 @@ def not_a_qkp(reason: str) -> FormatError:
     return FormatError(f"not a quadratic knapsack problem: {reason}")
 
 
-def as_knapsack(model: Model, name: str, counting: str) -> Found:
-    """Fixed continuous variables, which modelling tools write for a constant, are substituted."""
-    constraints = _constraints(model)
+def as_instance(model: Model, name: str, counting: str) -> Found:
+    """Substitute the continuous variables that tools write for a constant, a range or the goal."""
+    model.rows.eliminate_zeros()
+    _fix_constants(model)
+    _eliminate_stand_ins(model)
+    for row in filter(model.binding().__getitem__, model.row_products):
+        label = quoted(model.row_names[row]) if model.row_names[row] else f"row {row + 1}"
+        raise not_a_qkp(f"it has quadratic constraints, such as {label}")
     fixed = ~model.integer & (model.lower == model.upper) & np.isfinite(model.lower)
     _check_binary(model, ~fixed)
-    if len(constraints) != 1:
-        raise not_a_qkp(f"it has {len(constraints) or 'no'} constraints, and a QKP has one")
     values, items = np.where(fixed, model.lower, 0.0), np.flatnonzero(~fixed)
-    weights, capacity = _knapsack_row(model, constraints[0], values, fixed)
+    binding, used = np.flatnonzero(model.binding()), model.rows @ values
+    rows = Constraints(
+        model.rows[binding][:, items],
+        (model.row_lower - used)[binding],
+        (model.row_upper - used)[binding],
+        tuple(model.row_names[row] for row in binding.tolist()),
+    )
+    weights, capacity, knapsack_name, others = _take_knapsack(rows)
     linear = model.cost + model.Q @ values + model.Q.T @ values
     instance = Instance(
         (model.Q + sp.diags_array(linear, shape=model.Q.shape)).tocsr()[items][:, items],
-        weights[items],
-        0,
+        weights,
+        None if weights is None else 0,
+        constraints=[others, _fixings(model, items)],
+        knapsack_name=knapsack_name,
         name=name,
         item_names=[model.names[item] for item in items.tolist()] if model.names else None,
         constant=model.constant + values @ (model.cost + model.Q @ values),
         sense=model.sense,
     )
-    return Found(instance, [capacity], counting)
+    return Found(instance, None if weights is None else [capacity], counting)
 
 
-def _constraints(model: Model) -> list[int]:
-    """The rows that bind. One that only fixes a continuous variable becomes its bounds."""
-    binding = np.isfinite(model.row_lower) | np.isfinite(model.row_upper)
+def _fix_constants(model: Model) -> None:
+    """A row that only fixes a continuous variable becomes its bounds."""
     single = (np.diff(model.rows.indptr) == 1) & (model.row_lower == model.row_upper)
-    for row in np.flatnonzero(single & binding):
+    for row in np.flatnonzero(single).tolist():
         entry = model.rows.indptr[row]
         variable, value = model.rows.indices[entry], model.row_upper[row]
         allowed = model.lower[variable] <= value <= model.upper[variable]
-        if allowed and model.rows.data[entry] == 1 and not model.integer[variable]:
+        is_plain = model.rows.data[entry] == 1 and row not in model.row_products
+        if allowed and is_plain and not model.integer[variable]:
             model.lower[variable] = model.upper[variable] = value
-            binding[row] = False
-    return np.flatnonzero(binding).tolist()
+            model.drop(row)
+
+
+def _eliminate_stand_ins(model: Model) -> None:
+    """Remove a continuous variable that is alone in one row, as its slack or as the objective."""
+    loose = ~model.integer & (model.lower < model.upper)
+    if not loose.any():
+        return
+    in_products = np.zeros(len(loose), dtype=bool)
+    for products in model.Q, *model.row_products.values():
+        in_products[np.concatenate(products.nonzero())] = True
+    columns, company = model.rows.tocsc(), (model.rows != 0) @ loose.astype(float)
+    for variable in np.flatnonzero(loose & ~in_products & (np.diff(columns.indptr) == 1)).tolist():
+        entry = columns.indptr[variable]
+        row, factor = int(columns.indices[entry]), float(columns.data[entry])
+        eliminate = _move_to_objective if model.cost[variable] else _widen_to_range
+        if company[row] == 1 and eliminate(model, variable, row, factor):
+            model.lower[variable] = model.upper[variable] = 0
+
+
+def _widen_to_range(model: Model, slack: int, row: int, factor: float) -> bool:
+    """An unbounded variable is no slack: it may be a misspelt name."""
+    least, most = sorted([factor * model.lower[slack], factor * model.upper[slack]])
+    if model.row_lower[row] != model.row_upper[row] or most - least == np.inf:
+        return False
+    model.row_lower[row] -= most
+    model.row_upper[row] -= least
+    return True
+
+
+def _move_to_objective(model: Model, variable: int, row: int, factor: float) -> bool:
+    """The objective pushes a free variable until its row is tight."""
+    rate = model.cost[variable] / factor
+    limit = (model.row_upper if (rate > 0) == (model.sense == "max") else model.row_lower)[row]
+    if min(-model.lower[variable], model.upper[variable]) < _UNBOUNDED or np.isinf(limit):
+        return False
+    model.cost = model.cost - rate * model.rows[[row]].toarray()[0]
+    model.constant += rate * limit
+    if row in model.row_products:
+        model.Q = model.Q - rate * model.row_products[row]
+    model.drop(row)
+    return True
 
 
 def _check_binary(model: Model, variables: Bools) -> None:
     if (continuous := variables & ~model.integer).any():
         first = int(np.argmax(continuous))
         raise not_a_qkp(f"variable {model.label(first)} is continuous, and all must be binary")
-    if (other := variables & ((np.ceil(model.lower) != 0) | (np.floor(model.upper) != 1))).any():
+    within = np.isin(np.ceil(model.lower), (0, 1)) & np.isin(np.floor(model.upper), (0, 1))
+    if (other := variables & ~within).any():
         first = int(np.argmax(other))
         raise not_a_qkp(
             f"variable {model.label(first)} is an integer from {spelled(model.lower[first])} to "
@@ -87,19 +163,31 @@ def _check_binary(model: Model, variables: Bools) -> None:
         )
 
 
-def _knapsack_row(model: Model, row: int, values: Floats, fixed: Bools) -> tuple[Floats, float]:
-    weights = model.rows[[row]].toarray()[0]
-    used = weights @ values
-    least, most = model.row_lower[row] - used, model.row_upper[row] - used
-    weights[fixed] = 0
-    if least == most:
-        raise not_a_qkp(f"the constraint is an equality (= {spelled(most)}), and a QKP has <=")
-    if (weights <= 0).all() and (weights.any() or most == np.inf) and least > -np.inf:
-        weights, least, most = 0 - weights, -most, -least
-    if (weights < 0).any():
-        first = int(np.argmax(weights < 0))
-        weight = spelled(weights[first])
-        raise not_a_qkp(f"variable {model.label(first)} has a negative weight ({weight})")
-    if least > 0 or most == np.inf:
-        raise not_a_qkp(f"the constraint has a lower limit (>= {spelled(least)}), and a QKP has <=")
-    return weights, float(most)
+def _fixings(model: Model, items: Ints) -> Constraints:
+    """A one-item row for each item whose bounds leave it no choice."""
+    low, high = np.ceil(model.lower[items]), np.floor(model.upper[items])
+    fixed = np.flatnonzero(low >= high)
+    names = (f"fix_{model.names[k] if model.names else k + 1}" for k in items[fixed])
+    matrix = sp.csr_array(
+        (np.ones(len(fixed)), (np.arange(len(fixed)), fixed)), shape=(len(fixed), len(items))
+    )
+    return Constraints(matrix, low[fixed], high[fixed], tuple(names))
+
+
+def _take_knapsack(rows: Constraints) -> tuple[Floats | None, float, str, Constraints]:
+    """The weights, capacity and name of the first knapsack row, and the other rows.
+
+    It is <= with no negative weight, or the negation of that. Among several rows it must also
+    cover most items, so that a conflict or a quota is not taken for it.
+    """
+    A, low, high, names = rows
+    positive, negative = (A > 0).sum(axis=1), (A < 0).sum(axis=1)
+    plain = (negative == 0) & (low <= 0) & (high >= 0) & (high < np.inf)
+    negated = (positive == 0) & (high >= 0) & (low <= 0) & (low > -np.inf)
+    is_wide = (2 * (positive + negative) > A.shape[1]) | (len(names) == 1)
+    for row in np.flatnonzero((plain | negated) & (low < high) & is_wide)[:1]:
+        rest = np.delete(np.arange(len(names)), row)
+        others = Constraints(A[rest], low[rest], high[rest], names[:row] + names[row + 1 :])
+        capacity = high[row] if plain[row] else 0 - low[row]
+        return np.abs(A[[row]].toarray()[0]), float(capacity), names[row], others
+    return None, 0.0, "", rows

@@ -8,30 +8,24 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-from qkpbound.errors import FormatError, InputError
+from qkpbound.errors import FormatError
 from qkpbound.formats.fields import field_keys, from_fields
-from qkpbound.formats.source import MAX_BYTES, Found, Source, check_size, quoted
+from qkpbound.formats.source import MAX_BYTES, Found, Source, check_size, quoted, unpacking
 
 _TEXT_FIELDS = ("name", "item_names", "sense")
 
 
 def parse(source: Source) -> Found:
     """Read the arrays that `numpy.savez` or qmkpy saved."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
-            fields = _fields(archive, source)
-    except (InputError, MemoryError):
-        raise
-    # zipfile, its decompressors and NumPy's header parser raise a dozen unrelated types.
-    except Exception as error:
-        raise FormatError(f"the .npz archive is damaged: {quoted(error)}") from None
+    with unpacking("the .npz archive is damaged"), zipfile.ZipFile(io.BytesIO(source.data)) as file:
+        fields = _fields(file, source)
     return from_fields(fields, source)
 
 
 def _fields(archive: zipfile.ZipFile, source: Source) -> dict[str, Any]:
     members = {x.filename[:-4]: x for x in archive.infolist() if x.filename.endswith(".npy")}
     if not members:
-        raise FormatError("it is a zip archive with no NumPy arrays; save a workbook as CSV")
+        raise FormatError("it is a zip archive with no NumPy arrays, and no Excel workbook")
     check_size(sum(x.file_size for x in members.values()), MAX_BYTES, "unpacked bytes")
     fields = {}
     for field, key in field_keys(members, source).items():

@@ -1,48 +1,62 @@
 """QPLIB's format (Furini et al.), in which the objective is x'Qx / 2 with Q a lower triangle."""
 
 import re
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import scipy.sparse as sp
 
 from qkpbound.errors import FormatError
+from qkpbound.formats.export import valid_names
 from qkpbound.formats.lines import Lines
-from qkpbound.formats.model import Model, as_knapsack, not_a_qkp
-from qkpbound.formats.pairs import from_entries, item_indices
-from qkpbound.formats.source import MAX_ENTRIES, MAX_ITEMS, Found, Source, quoted
+from qkpbound.formats.model import Model, as_instance, not_a_qkp
+from qkpbound.formats.numerals import spelled, spelled_all
+from qkpbound.formats.pairs import count_pairs, from_entries, item_indices, later_pairs
+from qkpbound.formats.source import MAX_ENTRIES, MAX_ITEMS, Found, Source, check_row_count, quoted
+from qkpbound.formats.soutif import written_name
+from qkpbound.instance import Instance
 from qkpbound.support.types import Bools, Floats, Ints, Matrix
 
 # Three letters, for the kinds of objective, variables and constraints.
 _KIND = re.compile("[LDCQ][CBMIG][NBLDCQ]", re.IGNORECASE)
-OPENING = re.compile(rf"^[ \t]*{_KIND.pattern}\b.*\n\s*(?:min|max)imi[sz]e\b", re.I | re.M)
+OPENING = re.compile(
+    rf"^[ \t]*{_KIND.pattern}\b.*\n(?:\s*[#%!].*\n)*\s*(?:min|max)imi[sz]e\b", re.I | re.M
+)
+_INFINITY = 1e308
 _COUNTING = "a pair counts once, at half its listed entry"
 
 
 def parse(source: Source) -> Found:
-    """Read a model with binary variables and one linear row."""
+    """Read a model with binary variables and linear rows."""
     lines = Lines(source.text, source.options.decimal)
     name, kind, sense = _opening(lines)
     if kind[1] == "C":
         raise not_a_qkp("its variables are continuous, and all must be binary")
-    if kind[2] != "L":
-        raise not_a_qkp("it has no constraints" if kind[2] in "NB" else "a constraint is quadratic")
+    if kind[2] not in "NBL":
+        raise not_a_qkp("a constraint is quadratic")
+    has_rows = kind[2] == "L"  # otherwise the parts about rows are left out
     n = lines.size(MAX_ITEMS, "variables")
-    m = lines.size(MAX_ITEMS, "constraints")
+    m = lines.size(MAX_ITEMS, "constraints") if has_rows else 0
+    with lines.here():
+        check_row_count(m)
     Q, note = sp.csr_array((n, n)), ""
     if kind[0] != "L":
         Q, note = _quadratic_terms(lines, n, source.options.repeated_pairs)
     cost = _vector(lines, n, "linear coefficients")
     constant = _scalar(lines, "the objective's constant")
-    rows = _rows(lines, m, n)
+    rows = _rows(lines, m, n) if has_rows else sp.csr_array((0, n))
     infinity = _scalar(lines, "the value for infinity")
-    row_lower = _vector(lines, m, "left-hand sides", infinity)
-    row_upper = _vector(lines, m, "right-hand sides", infinity)
-    lower, upper, integer = _domains(lines, n, kind[1], infinity)
-    names = _names(lines, m, n)
-    model = Model(
-        Q / 2, cost, constant, sense, rows, row_lower, row_upper, lower, upper, integer, names
-    )
-    return as_knapsack(model, name or source.stem, _COUNTING + note)
+    low = _vector(lines, m, "left-hand sides", infinity) if has_rows else np.zeros(0)
+    high = _vector(lines, m, "right-hand sides", infinity) if has_rows else np.zeros(0)
+    domains = _domains(lines, n, kind[1], infinity)
+    # Files often end before the starting point or the names.
+    for size, what in (n, "starting values"), (m, "constraint duals"), (n, "bound duals"):
+        if lines.peek() and (has_rows or what != "constraint duals"):
+            _vector(lines, size, what)
+    names, row_names = _names(lines, n, "variable", "x"), _names(lines, m, "constraint", "c")
+    row_names = row_names or [f"c{row}" for row in range(1, m + 1)]
+    model = Model(Q / 2, cost, constant, sense, rows, low, high, *domains, names, row_names)
+    return as_instance(model, name or source.stem, _COUNTING + note)
 
 
 def _opening(lines: Lines) -> tuple[str, str, str]:
@@ -116,20 +130,50 @@ def _domains(lines: Lines, n: int, kind: str, infinity: float) -> tuple[Floats, 
     return lower, upper, types != 0
 
 
-def _names(lines: Lines, m: int, n: int) -> list[str] | None:
-    """The variables' names, which follow a starting point. Files often end before either."""
-    for size, what in (n, "starting values"), (m, "constraint duals"), (n, "bound duals"):
-        if not lines.peek():
-            return None
-        _vector(lines, size, what)
-    count = lines.size(n, "variable names") if lines.peek() else 0
+def _names(lines: Lines, size: int, what: str, prefix: str) -> list[str] | None:
+    count = lines.size(size, f"{what} names") if lines.peek() else 0
     if count == 0:
         return None
-    names = [f"x{variable}" for variable in range(1, n + 1)]
+    names = [f"{prefix}{number}" for number in range(1, size + 1)]
     for _ in range(count):
-        index, *name = lines.words("a variable's name")
-        variable = lines.count(index, n, "variables")
-        if not name or variable == 0:
-            raise lines.error(f"expected a variable's number and name, found {quoted(index)}")
-        names[variable - 1] = name[0]
+        index, *name = lines.words(f"a {what}'s name")
+        number = lines.count(index, size, f"{what}s")
+        if not name or number == 0:
+            raise lines.error(f"expected a {what}'s number and name, found {quoted(index)}")
+        names[number - 1] = name[0]
     return names
+
+
+def render(instance: Instance, capacities: Sequence[float]) -> Iterator[str]:
+    """Write the items' own profits as linear terms, and each pair at twice its profit."""
+    rows, pairs = instance.all_rows(), count_pairs(instance.Q)
+    m = len(rows.names)
+    yield f"{written_name(instance.name)}\n{'Q' if pairs else 'L'}B{'L' if m else 'N'}\n"
+    yield f"{instance.sense}imize\n{instance.n} # variables\n"
+    yield f"{m} # constraints\n" * bool(m)
+    yield f"{pairs} # quadratic terms\n" * bool(pairs)
+    for item, partners, profits in later_pairs(instance.Q):
+        entries = zip(partners.tolist(), spelled_all(2 * profits), strict=True)
+        yield "".join(f"{j + 1} {item + 1} {profit}\n" for j, profit in entries)
+    yield from _written_vector(instance.Q.diagonal(), 0, "linear coefficients")
+    yield f"{spelled(instance.constant)} # constant\n"
+    if m:
+        yield f"{rows.A.nnz} # constraint terms\n"
+        terms = rows.A.tocoo()
+        for row, item, value in zip(*terms.coords, spelled_all(terms.data), strict=True):
+            yield f"{row + 1} {item + 1} {value}\n"
+    yield f"{spelled(_INFINITY)} # infinity\n"
+    if m:
+        yield from _written_vector(rows.lb.clip(min=-_INFINITY), -_INFINITY, "left-hand sides")
+        yield from _written_vector(rows.ub.clip(max=_INFINITY), _INFINITY, "right-hand sides")
+    for what in "starting values", *["constraint duals"] * bool(m), "bound duals":
+        yield from _written_vector(np.zeros(0), 0, what)
+    for what, names in ("item", instance.item_names or ()), ("row", rows.names):
+        yield f"{len(names)} # {what} names\n"
+        yield from (f"{k} {x}\n" for k, x in enumerate(valid_names(names, what, "qplib"), 1))
+
+
+def _written_vector(values: Floats, default: float, what: str) -> Iterator[str]:
+    others = np.flatnonzero(values != default)
+    yield f"{spelled(default)} # default of the {what}\n{len(others)} # other {what}\n"
+    yield from (f"{index + 1} {spelled(values[index])}\n" for index in others)

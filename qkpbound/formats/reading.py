@@ -2,14 +2,21 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+import scipy.sparse as sp
+
+from qkpbound.constraints import Constraints
 from qkpbound.errors import FormatError, InputError
 from qkpbound.formats import edges, jsonfile, lp, mps, npz, qmkpy, qplib, soutif, spreadsheet
 from qkpbound.formats.detect import detect
 from qkpbound.formats.numerals import spelled
-from qkpbound.formats.source import MAX_CAPACITIES, Found, Options, Source, check_size, located
+from qkpbound.formats.pairs import ONCE
+from qkpbound.formats.source import MAX_CAPACITIES, Found, Options, Source, check_size, located, log
 from qkpbound.instance import Instance
+from qkpbound.support.types import Floats, Matrix
 
 READERS: dict[str, tuple[str, Callable[[Source], Found]]] = {
     "soutif": ("Billionnet-Soutif", soutif.parse),
@@ -42,19 +49,24 @@ def read_all(
     flag_as_leq: bool = False,
     encoding: str | None = None,
     decimal: str | None = None,
+    exactly: int | None = None,
+    flag_as_eq: bool = False,
+    pairs_twice: bool = False,
 ) -> list[Instance]:
     """Read one instance for each capacity in a file. They share their data.
 
     Parameters
     ----------
-    path : the file, which may be compressed with gzip
+    path : the file, which may be compressed with gzip, bzip2 or xz
     capacity : a value that replaces the file's capacities
     format : "soutif", "edges", "qplib", "lp", "mps", "qmkpy", "npz", "json" or "csv"
         By default it is found from the content.
     pairs : for a CSV of items, a second CSV with a list of pairs or a square matrix
     repeated_pairs : "once" or "sum"
         What a pair that is listed twice, or in both orders, is worth. By default it is an error.
-    flag_as_leq : read a Soutif file's constraint flag 1 as <=, where it would be refused as =
+    pairs_twice : count each pair's profit twice, where the format counts it once
+    exactly : add a row that asks for this many items. The file then needs no capacity or weights
+    flag_as_leq, flag_as_eq : read a Soutif file's constraint flag 1, else refused, as <= or as =
     encoding : the code page of a file that is neither UTF-8 nor UTF-16, such as "cp1251"
     decimal : "point" or "comma", for a file in which 1,234 or 1.234 could be read both ways
 
@@ -63,7 +75,8 @@ def read_all(
     InputError
         With one line that names the file, the place and the cause.
     """
-    options = Options(capacity, format, pairs, repeated_pairs, flag_as_leq, encoding, decimal)
+    given = capacity, format, pairs, repeated_pairs, flag_as_leq, encoding, decimal
+    options = Options(*given, exactly=exactly, flag_as_eq=flag_as_eq, pairs_twice=pairs_twice)
     return load(path, options).instances
 
 
@@ -101,9 +114,47 @@ def load(path: str | os.PathLike[str], options: Options) -> Reading:
         if options.pairs is not None and format != "csv":
             raise FormatError(f"--pairs goes with a CSV of items, but this format is {title}")
         found = parse(source)
-        capacities = found.capacities if options.capacity is None else [options.capacity]
-        if not capacities:
-            raise FormatError("the file gives no capacity; give --capacity")
-        check_size(len(capacities), MAX_CAPACITIES, "capacities")
-        instances = [found.items.with_capacity(capacity) for capacity in capacities]
+        if options.pairs_twice:
+            found = _with_pairs_twice(found)
+        instances = _instances(found, source)
     return Reading(instances, f"{title}; {found.counting}")
+
+
+def _instances(found: Found, source: Source) -> list[Instance]:
+    """Apply the options `capacity` and `exactly`."""
+    items, capacities, options = found.items, found.capacities, source.options
+    if options.exactly is not None:
+        count = Constraints.one(np.ones(items.n), options.exactly, options.exactly, "exactly")
+        items = items.with_constraints(count)
+    if capacities is None:
+        if options.capacity is not None and not found.took_capacity:
+            raise FormatError("it has no knapsack row, so --capacity has nothing to replace")
+        return [items]
+    if options.capacity is not None:
+        capacities = [options.capacity]
+    if not capacities:
+        if options.exactly is None:
+            raise FormatError("the file gives no capacity; give --capacity, or --exactly")
+        log.warning("%s: there is no capacity, so the weights are not used", source.path)
+        return [_rebuilt(items, items.Q, np.zeros(items.n))]
+    check_size(len(capacities), MAX_CAPACITIES, "capacities")
+    return [items.with_capacity(capacity) for capacity in capacities]
+
+
+def _with_pairs_twice(found: Found) -> Found:
+    before, once, after = found.counting.partition(ONCE)
+    if not once:
+        raise FormatError(f"--pairs-twice does not go with this file's rule: {found.counting}")
+    Q = found.items.Q
+    own = sp.diags_array(Q.diagonal(), shape=Q.shape) if sp.issparse(Q) else np.diag(Q.diagonal())
+    note = after if after.startswith(" (") else ""
+    return replace(
+        found,
+        items=_rebuilt(found.items, 2 * Q - own, found.items.weights),
+        counting=f"{before}a pair's profit counts twice{note}",
+    )
+
+
+def _rebuilt(items: Instance, Q: Matrix, weights: Floats) -> Instance:
+    kept = "constraints", "knapsack_name", "name", "item_names", "constant", "sense"
+    return Instance(Q, weights, 0, **{key: getattr(items, key) for key in kept})

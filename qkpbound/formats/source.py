@@ -1,20 +1,20 @@
 """What every reader takes and gives: a file's content, the reading options and the limits."""
 
 import codecs
-import gzip
 import io
 import logging
 import os
 import re
 import unicodedata
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from importlib import import_module
+from numbers import Real
 from pathlib import Path
-from typing import IO
 
+from qkpbound.constraints import MOST_ROWS, check_limits
 from qkpbound.errors import FormatError, InputError, SizeError
 from qkpbound.instance import Instance
 
@@ -33,6 +33,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# Each has its opening bytes and its module, which some builds of Python lack.
+_PACKINGS = {
+    "gzip": (rb"\x1f\x8b", "gzip"),
+    "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", "bz2"),
+    "xz": (rb"\xfd7zXZ\x00", "lzma"),
+}
 
 log = logging.getLogger("qkpbound")
 
@@ -48,10 +54,20 @@ class Options:
     flag_as_leq: bool = False
     encoding: str | None = None
     decimal: str | None = None
+    exactly: int | None = None
+    flag_as_eq: bool = False
+    pairs_twice: bool = False
 
     def __post_init__(self) -> None:
         if self.capacity is not None:
             Instance([], [], self.capacity)  # checks it before a long read
+        count = 0 if self.exactly is None else self.exactly
+        if not isinstance(count, Real) or not 0 <= count <= MAX_ITEMS or count % 1:
+            raise InputError(
+                f"--exactly takes a whole number from 0 to {MAX_ITEMS:,}, not {count!r}"
+            )
+        if self.flag_as_leq and self.flag_as_eq:
+            raise InputError("give one of --flag-as-leq and --flag-as-eq")
         if self.repeated_pairs not in (None, "once", "sum"):
             raise InputError(f"repeated pairs count 'once' or 'sum', not {self.repeated_pairs!r}")
         if self.decimal not in (None, "point", "comma"):
@@ -65,11 +81,15 @@ class Options:
 
 @dataclass(frozen=True)
 class Found:
-    """The items in a file, its capacities, and how it counts a pair, in words."""
+    """The items in a file, its capacities, and how it counts a pair, in words.
+
+    `capacities` is None where the problem has no knapsack, and empty where the file lacks one.
+    """
 
     items: Instance
-    capacities: Sequence[float]
+    capacities: Sequence[float] | None
     counting: str
+    took_capacity: bool = False  # the reader has put the option `capacity` into a row
 
 
 class Source:
@@ -83,7 +103,7 @@ class Source:
     @property
     def stem(self) -> str:
         """The name of an instance whose file gives none."""
-        return Path(self.path.name.removesuffix(".gz")).stem
+        return Path(re.sub(r"\.(gz|bz2|xz)$", "", self.path.name)).stem
 
     @cached_property
     def text(self) -> str:
@@ -125,6 +145,12 @@ def check_size(count: float, limit: int, what: str) -> None:
         raise SizeError(f"{count:,.15g} {what} are more than the limit of {limit:,}")
 
 
+def check_row_count(count: int) -> None:
+    """Refuse a model before its rows are read. One of them may be the knapsack."""
+    if count > MOST_ROWS + 1:
+        check_limits(count)
+
+
 @contextmanager
 def located(place: object) -> Iterator[None]:
     """Put a file's name or a line's number before the message of any InputError."""
@@ -133,6 +159,19 @@ def located(place: object) -> Iterator[None]:
     except InputError as error:
         kind = SizeError if isinstance(error, SizeError) else FormatError
         raise kind(re.sub(r"[\s\x00-\x1f]+", " ", f"{place}: {error}")) from None
+
+
+@contextmanager
+def unpacking(complaint: str) -> Iterator[None]:
+    """Archives, their decompressors and their parsers raise a dozen unrelated types of error."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except ImportError as error:
+        raise FormatError(f"this Python cannot unpack it: {error}") from None
+    except Exception as error:
+        raise FormatError(f"{complaint}: {quoted(error)}") from None
 
 
 def quoted(text: object) -> str:
@@ -146,20 +185,20 @@ def _content(path: Path) -> bytes:
         check_size(path.stat().st_size, MAX_BYTES, "bytes")
         with open(path, "rb") as file:
             data = _limited(file)
-        if data.startswith(b"\x1f\x8b"):
-            data = _limited(gzip.GzipFile(fileobj=io.BytesIO(data)))
     except FileNotFoundError:
         raise FormatError("no such file") from None
     except IsADirectoryError:
         raise FormatError("it is a folder, not a file") from None
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise FormatError("the gzip archive is damaged or cut short") from None
     except OSError as error:
         raise FormatError(f"cannot be read: {error.strerror or error}") from None
+    for packing, (opening, module) in _PACKINGS.items():
+        if re.match(opening, data):
+            with unpacking(f"the {packing} archive is damaged or cut short"):
+                return _limited(import_module(module).open(io.BytesIO(data)))
     return data
 
 
-def _limited(stream: IO[bytes] | gzip.GzipFile) -> bytes:
+def _limited(stream: io.BufferedIOBase) -> bytes:
     chunks, size = [], 0
     while chunk := stream.read(_CHUNK):
         chunks.append(chunk)

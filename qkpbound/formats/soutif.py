@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from qkpbound.constraints import Constraints
 from qkpbound.errors import FormatError
 from qkpbound.formats.lines import Lines
 from qkpbound.formats.numerals import spelled, spelled_all
@@ -24,6 +25,8 @@ def parse(source: Source) -> Found:
     n = lines.size(MAX_DENSE_ITEMS, "items")
     Q, width = take_profits(lines, n)
     singles = _singles(lines, n if width == 1 else 0)
+    if source.options.exactly is not None and not singles and not lines.peek():
+        return Found(Instance(Q, name=name), None, ONCE)
     if width == 1:
         singles, last = singles[:-n], singles[-n:]
         weights = np.array([value for value, _, _ in last])
@@ -33,6 +36,10 @@ def parse(source: Source) -> Found:
         weights = _row(lines, n, width, "the weights")
     lines.check_signs(weights, "weight")
     capacities = _capacity(singles, source.options)
+    if source.options.flag_as_eq and len(singles) > 1 and singles[-2][0] == 1:
+        total = capacities[0] if source.options.capacity is None else source.options.capacity
+        row = Constraints.one(weights, total, total, "weight")
+        return Found(Instance(Q, constraints=row, name=name), None, ONCE, took_capacity=True)
     return Found(Instance(Q, weights, 0, name=name), capacities, ONCE)
 
 
@@ -102,10 +109,10 @@ def _capacity(singles: list[_Single], options: Options) -> list[float]:
             )
         return [capacity]
     flag, line, gap = singles[-2]
-    if flag == 1 and not options.flag_as_leq:
+    if flag == 1 and not (options.flag_as_leq or options.flag_as_eq):
         raise FormatError(
-            f"line {line}: the constraint flag is 1, which means an equality, and that is not a "
-            "knapsack; if the file means <=, give --flag-as-leq"
+            f"line {line}: the constraint flag is 1, which means an equality, though files "
+            "often mean <= by it; give --flag-as-leq for <=, or --flag-as-eq for the equality"
         )
     is_best_value = len(singles) == 2 and not gap
     if flag not in (0, 1) and not is_best_value:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from qkpbound.errors import InputError
-from qkpbound.formats import edges, jsonfile, lp, soutif
+from qkpbound.formats import edges, jsonfile, lp, mps, qplib, soutif
 from qkpbound.formats.numerals import spelled
 from qkpbound.formats.reading import listed_capacities
 from qkpbound.formats.source import log
@@ -19,17 +19,16 @@ class Writer(NamedTuple):
     render: Callable[[Instance, Sequence[float]], Iterator[str]]
     suffixes: tuple[str, ...]
     several_capacities: bool = False
-    any_objective: bool = False
-    item_names: bool = False
+    any_model: bool = False  # names, rows, a constant and either sense
 
 
 WRITERS = {
     "soutif": Writer(soutif.render, (".txt", ".dat", ".qkp", ".soutif", "")),
     "edges": Writer(edges.render, (".edges",), several_capacities=True),
-    "lp": Writer(lp.render, (".lp",), any_objective=True, item_names=True),
-    "json": Writer(
-        jsonfile.render, (".json",), several_capacities=True, any_objective=True, item_names=True
-    ),
+    "lp": Writer(lp.render, (".lp",), any_model=True),
+    "mps": Writer(mps.render, (".mps",), any_model=True),
+    "qplib": Writer(qplib.render, (".qplib",), any_model=True),
+    "json": Writer(jsonfile.render, (".json",), several_capacities=True, any_model=True),
 }
 
 
@@ -54,14 +53,20 @@ def rendered(instances: list[Instance], format: str) -> Iterator[str]:
             f"the {format} format holds one capacity, and would lose the rest of "
             f"{listed_capacities(instances)}; give --capacity, or write edges or json"
         )
-    if instance.item_names and not writer.item_names:
-        log.warning("the %s format has no item names: they are lost, the order is kept", format)
-    if not writer.any_objective:
+    if not writer.any_model:
         instance = _plain_maximisation(instance, format)
     return writer.render(instance, [each.capacity for each in instances])
 
 
 def _plain_maximisation(instance: Instance, format: str) -> Instance:
+    if instance.constraints is not None:
+        able = ", ".join(name for name, writer in WRITERS.items() if writer.any_model)
+        raise InputError(
+            f"the {format} format holds only a knapsack, and would lose "
+            f"{len(instance.constraints.names):,} row(s); write one of {able}"
+        )
+    if instance.item_names:
+        log.warning("the %s format has no item names: they are lost, the order is kept", format)
     if instance.constant:
         constant = spelled(instance.constant)
         log.warning("the %s format has no constant term: %s is lost", format, constant)

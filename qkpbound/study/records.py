@@ -24,7 +24,19 @@ def result_record(instance: Instance, result: Result) -> dict[str, Any]:
     }
     if instance.item_names is not None:
         record["item_names"] = [instance.item_names[item] for item in result.items]
+    if instance.constraints is not None:
+        record["rows"] = row_records(instance, result)
     return record
+
+
+def row_records(instance: Instance, result: Result) -> list[dict[str, Any]]:
+    """Each row's name, limits and use, the knapsack first. With no selection the use is null."""
+    A, low, high, names = instance.all_rows()
+    uses = [None] * len(names) if result.x is None else (A @ result.x).tolist()
+    return [
+        {"name": name, "use": use, "lower": _finite(least), "upper": _finite(most)}
+        for name, use, least, most in zip(names, uses, low, high, strict=True)
+    ]
 
 
 def _finite(value: float) -> float | None:

@@ -43,7 +43,7 @@ def test_each_field_counts_pairs_its_own_way(tmp_path, encode, fields):
     ("text", "cause"),
     [
         (JSON[:-3], "line 4.*truncated"),
-        (JSON.replace('"version": 1', '"version": 2'), "'version' is '2'"),
+        (JSON.replace('"version": 1', '"version": 3'), "'version' is '3'"),
         (JSON.replace('"pairs"', '"pears"'), "needs both 'linear' and 'pairs'"),
         (JSON.replace('"constant"', '"weights"'), "'weights' is given twice"),
         (JSON.replace("14", "null"), r"weights\[1\] is NaN or null"),

@@ -8,8 +8,25 @@ from qkpbound.formats.source import Options
 
 ROW = "16 Café + 14 Mill + 2.5 Dock + 35 Park <= 50"
 BOTH_ORDERS = MPS.replace("ENDATA", "    Mill Café 11\nENDATA")
+LINEAR = "10 Café + 0 Mill + 6.5 Dock + 25 Park"
+PRODUCTS = "11 Café*Mill - 4 Park * Café + 22 Mill * Dock + 2.5e-1 Dock * Park"
+OBJECTIVE = LP[LP.index("10 Café") : LP.index("\nSubject")]
+BARE = LP.replace(OBJECTIVE, f"{LINEAR} + {PRODUCTS} + Dock^2 - Dock")
+IN_A_ROW = LP.replace(OBJECTIVE, f"{LINEAR} + 2 t - 3").replace(
+    "Binaries", f" link: - 2 t + [ {PRODUCTS} ] >= -3\nBounds\n t free\nBinaries"
+)
 SAME = {
     "lp": LP,
+    "lp with bare products": BARE,
+    "lp with no half": LP.replace(OBJECTIVE, f"{LINEAR} + [ {PRODUCTS} ]"),
+    "lp with the objective in a row": IN_A_ROW,
+    "lp with a negated bracket": IN_A_ROW.replace("- 2 t + [", "2 t - [").replace(">= -3", "= 3"),
+    "lp with no end": LP.removesuffix("End\n"),
+    "mps with a second objective": MPS.replace("ROWS", "OBJNAME\n obj\nROWS\n N other")
+    .replace("Mill room 14", "Mill room 14 other 9")
+    .replace("room 50", "room 50 other 2"),
+    "mps with comments": MPS.replace("room\n", "room $ in kg\n$ all\n").replace("14", "14 $ or 9"),
+    "qplib with comments": QPLIB.replace("QBL\n", "# its type\nQBL\n# its sense\n"),
     "lp in utf-16 under a title": ("Our model\n" + LP.replace("\n", "\r\n")).encode("utf-16"),
     "lp with a negated row": LP.replace(ROW, "-16 Café - 14 Mill - 2.5 Dock - 35 Park >= -50"),
     "lp with a split term": LP.replace("20 Park", "15 Park + 5 Park"),
@@ -67,12 +84,13 @@ def test_an_mps_pair_in_both_orders_can_count_once(tmp_path):
 
 
 REFUSED = {
-    "2 constraints": LP.replace("Binaries", " other: Mill + Dock <= 1\nBinaries"),
-    r"an equality \(= 50\)": QPLIB.replace("-1e30", "50"),
-    r"a lower limit \(>= 5\)": QPLIB.replace("-1e30", "5"),
     "'Dock' is continuous": LP.replace(" Café Mill Dock Park\n", " Café Mill Park\n"),
     "'Café' is an integer from 0 to inf": LP.replace("Binaries", "Generals"),
-    "'Mill' has a negative weight": QPLIB.replace("1 2 14", "1 2 -14"),
+    "such as 'link'": IN_A_ROW.replace(" t free", " t >= 0"),
+    "constraints, such as 'link'": IN_A_ROW.replace(">= -3", "<= -3"),
+    "OBJNAME is 'gain'": MPS.replace("ROWS", "OBJNAME gain\nROWS"),
+    "neither End nor": LP.partition("Binaries")[0],
+    "line 3: HiGHS cannot": BARE.replace("Mill * Dock", "Mill * Dock * Park"),
     "a constraint is quadratic": QPLIB.replace("QBL", "QBQ"),
     "quadratic constraints": LP.replace("<= 50", "+ [ Mill * Dock ] <= 50"),
     "line 8: the pair .* listed twice": QPLIB.replace("4 1 -8", "1 2 22"),

@@ -25,7 +25,6 @@ def test_a_published_file_has_its_known_optimum(data, name, options, optimum):
 @pytest.mark.parametrize(
     ("name", "reason"),
     [
-        ("QPLIB_0633.qplib", "equality"),
         ("flag_one.txt", "flag is 1.*--flag-as-leq"),
         ("multiple_knapsacks.txt", "5 knapsacks"),
         ("multiple_knapsacks.json", "5 knapsacks"),

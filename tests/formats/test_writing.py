@@ -41,7 +41,7 @@ def test_a_round_trip_keeps_the_objective_at_random_points(tmp_path, format, n, 
 def test_what_a_format_cannot_hold_is_reported(tmp_path, caplog, format):
     instance = Instance([[1, 2], [0, 4]], [1, 1], 2, item_names="ab", constant=-3, sense="min")
     copy = round_trip(tmp_path, instance, format)
-    if format in ("lp", "json"):
+    if format in ("lp", "mps", "qplib", "json"):
         assert (copy.value([1, 1]), copy.sense, copy.item_names) == (4, "min", ("a", "b"))
         assert not caplog.text
     else:
