@@ -1,9 +1,11 @@
 """One small instance, written out in every format, with its objective spelled out."""
 
+import contextlib
 import io
 import itertools
 
 import numpy as np
+import pytest
 
 LINEAR = [10, 0, 6.5, 25]
 PAIRS = {(0, 1): 11, (0, 3): -4, (1, 2): 22, (2, 3): 0.25}
@@ -97,6 +99,11 @@ JSON = """{"format": "qkpbound-instance", "version": 1, "name": "tiny", "sense":
 "weights": [16, 14, 2.5, 35], "linear": [10, 0, 6.5, 25],
 "pairs": [[0, 1, 11], [0, 3, -4], [1, 2, 22], [2, 3, 0.25]]}
 """
+WITH_ROWS = JSON.replace(
+    '"version": 1,',
+    '"version": 2, "constraints": [{"name": "apart", "items": ["Mill", 2], "upper": 1},\n'
+    '{"coefficients": [1, -1, 0, 2], "lower": 0, "upper": null}],',
+)
 QMKPY_JSON = """{"name": "tiny", "weights": [16, 14, 2.5, 35], "capacities": [50],
 "profits": [[10, 11, 0, -4], [11, 0, 22, 0], [0, 22, 6.5, 0.25], [-4, 0, 0.25, 25]]}
 """
@@ -105,6 +112,22 @@ PAIR_LIST = "first,second,profit\nCafé,Mill,11\nPark,Café,-4\nMill,Dock,22\nDo
 PAIR_MATRIX = (
     ",Café,Mill,Dock,Park\nCafé,0,11,0,-4\nMill,11,0,22,0\nDock,0,22,0,0.25\nPark,-4,0,0.25,0\n"
 )
+TEAM = """name,cost,hours,profit,role,conflicts,requires
+Ann,4,10,7,dev,Bob; Di,
+Bob,3,20,5,dev,Ann,
+Cy,5,5,6,ops,,
+Di,2,8,3,ops,,
+Max,1,2.5,4,dev,,Cy
+at most,12,31,,1
+at most,,,,dev: 2
+at least,,12,,dev: 1
+"""
+LAYOUTS = {
+    "knapsack": "4 50\n10 16\n0 14\n6.5 2.5\n25 35\n",
+    "mdplib": "4 2\n0 1 11\n0 2 0\n0 3 -4\n1 2 22\n1 3 0\n2 3 0.25\n",
+    "biqmac": "4 7\n1 1 10\n1 2 11\n1 4 -4\n2 3 22\n3 3 6.5\n3 4 0.25\n4 4 25\n",
+    "matrix": "4 50\n16 14 2.5 35\n10 11 0 -4\n11 0 22 0\n0 22 6.5 0.25\n-4 0 0.25 25\n",
+}
 # The formats that need neither a second file nor HiGHS.
 OWN = {
     "soutif": SOUTIF,
@@ -127,6 +150,21 @@ def profit_matrix():
 def npz(**arrays):
     stream = io.BytesIO()
     np.savez(stream, **arrays)
+    return stream.getvalue()
+
+
+def xlsx(**sheets):
+    """A workbook of these CSV texts, with their numbers as numbers."""
+    book, stream = pytest.importorskip("openpyxl").Workbook(), io.BytesIO()
+    for title, text in sheets.items():
+        sheet = book.create_sheet(title)
+        for line in text.splitlines():
+            cells = [cell or None for cell in line.split(",")]
+            for column, cell in enumerate(cells):
+                with contextlib.suppress(TypeError, ValueError):
+                    cells[column] = float(cell)
+            sheet.append(cells)
+    book.save(stream)
     return stream.getvalue()
 
 

@@ -36,7 +36,7 @@ _READING = {
     ],
     "pairs": Annotated[
         Path | None,
-        _option("--pairs", "CSV", "For a CSV of items: a list of pairs, or a square matrix."),
+        _option("--pairs", "FILE", "For a sheet of items: a list of pairs, or a square matrix."),
     ],
     "repeated_pairs": Annotated[
         str | None,

@@ -1,16 +1,26 @@
 """Find a file's format from its content."""
 
+from itertools import accumulate
+
 from qkpbound.errors import FormatError
-from qkpbound.formats import edges, jsonfile, lp, mps, qplib, spreadsheet
+from qkpbound.formats import edges, jsonfile, lp, mps, qplib, spreadsheet, workbook
+from qkpbound.formats.layouts import Shape, fitting
 from qkpbound.formats.lines import Lines
 from qkpbound.formats.source import Source, quoted
 from qkpbound.formats.soutif import take_name
 
 _HEAD_CHARACTERS = 20_000
+_RESEMBLING_LINES = 200
+NUMERIC = ("soutif", "qmkpy", "edges")
 
 
-def detect(source: Source) -> str:
-    """The name of the format. A damaged file goes to the reader that can best explain it."""
+def detect(source: Source) -> str | None:
+    """The name of the format. A damaged file goes to the reader that can best explain it.
+
+    None leaves the file to `other_layouts`.
+    """
+    if workbook.matches(source):
+        return "xlsx"
     if source.data.startswith(b"PK\x03\x04"):
         return "npz"
     text = source.text
@@ -30,12 +40,48 @@ def detect(source: Source) -> str:
         return "csv"
     if opening:
         return "lp"
-    lines = Lines(head)
+    if source.options.exactly is not None and spreadsheet.matches(head, weak=True):
+        return "csv"
+    return None
+
+
+def other_layouts(source: Source, tried: str | None, complaint: FormatError | None) -> list[str]:
+    """The layouts that fit a file which the format `tried` could not read. There is one at least.
+
+    That format's complaint stands only if the file begins as its files do.
+    """
+    shape = Shape(source)
+    if layouts := fitting(shape):
+        return layouts
+    if complaint is not None and _resembles(source, shape, tried):
+        raise complaint
+    if tried is not None:
+        widths = ", ".join(map(str, shape.widths[:6])) + ", ..." * (len(shape.widths) > 6)
+        raise FormatError(
+            f"the layout is unknown: its {len(shape.widths)} line(s) of numbers hold {widths}; "
+            "if it is a damaged file of a known format, --format NAME will say what is wrong"
+        )
+    lines = Lines(_head(source.text))
     first = quoted(lines.take("any data"))
     raise FormatError(
-        f"line {lines.number}: no known format begins with {first}; expected the number of items, "
-        "'n m type', a model, JSON, or a CSV with the headings name,weight,profit"
+        f"line {lines.number}: the layout is unknown, as no known format begins with {first}; "
+        "expected the number of items, 'n m type', a model, JSON, or a CSV with the headings "
+        "name,weight,profit"
     )
+
+
+def _resembles(source: Source, shape: Shape, format: str | None) -> bool:
+    if format == "edges":
+        is_typed = len(shape.first) == 3 and edges.is_header(shape.first)
+        return is_typed or (shape.widths[1:2] == [3] and shape.size() in shape.widths[-2:])
+    lines = Lines(source.text)
+    take_name(lines)
+    n = lines.words("the number of items")[0]
+    widths = [len(lines.peek(ahead)) for ahead in range(format == "qmkpy", _RESEMBLING_LINES)]
+    if not widths[1] or widths[1] == widths[0] - 1 or n == str(widths[0]) != str(widths[1]):
+        return True
+    ends = set(accumulate(widths))  # of rows that wrap
+    return any(n == str(end) and 2 * end - 1 in ends for end in ends)
 
 
 def _head(text: str) -> str:
@@ -50,7 +96,8 @@ def _numeric_format(head: str) -> str | None:
     while lines.peek() and not lines.numeric() and not edges.is_header(lines.peek()):
         lines.take("")
     is_sheet = lines.number > 0 and spreadsheet.matches("\n".join(head.split("\n")[: lines.number]))
-    if is_sheet and lines.numeric() != 1:
+    is_typed = len(lines.peek()) == 3 and edges.is_header(lines.peek())
+    if is_sheet and lines.numeric() != 1 and not is_typed:
         return None
     if edges.is_header(lines.peek()):
         return "edges"

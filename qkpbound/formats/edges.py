@@ -6,7 +6,7 @@ import numpy as np
 
 from qkpbound.formats.lines import Lines
 from qkpbound.formats.numerals import is_number, spelled, spelled_all
-from qkpbound.formats.pairs import ONCE, count_pairs, from_entries, item_indices, later_pairs
+from qkpbound.formats.pairs import ONCE, count_pairs, from_lines, later_pairs
 from qkpbound.formats.source import MAX_ENTRIES, MAX_ITEMS, Found, Source
 from qkpbound.instance import Instance
 
@@ -39,13 +39,7 @@ def parse(source: Source) -> Found:
     if lines.numeric():
         lines.take("")
         raise lines.error("more numbers follow the capacities; check the header's count of entries")
-
-    def place(entry: int) -> str:
-        return f"line {places[entry]}"
-
-    first, second = item_indices(entries[:, :2], n, 0, place).T
-    rule = source.options.repeated_pairs
-    Q, note = from_entries(n, (first, second), entries[:, 2], rule, place)
+    Q, note = from_lines(entries, places, n, 0, source.options.repeated_pairs)
     items = Instance(Q, weights, 0, name=source.stem)
     return Found(items, capacities.tolist() if weighted else None, ONCE + note)
 

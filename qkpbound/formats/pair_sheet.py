@@ -1,4 +1,4 @@
-"""The second CSV of the spreadsheet form: a list of pairs, or a square matrix."""
+"""The second sheet of the spreadsheet form: a list of pairs, or a square matrix."""
 
 from collections import Counter
 
@@ -9,13 +9,13 @@ from qkpbound.errors import FormatError
 from qkpbound.formats.numerals import spelled
 from qkpbound.formats.pairs import ONCE, from_entries, from_matrix
 from qkpbound.formats.sheet import Row, Sheet, column_of, holds_number
-from qkpbound.formats.source import MAX_DENSE_ITEMS, Source, check_size, quoted
+from qkpbound.formats.source import MAX_DENSE_ITEMS, check_size, quoted
 from qkpbound.support.types import Floats, Matrix
 
 _NO_PROFIT = ("", "-", "\u2013", "\u2014")
 
 
-class _Items:
+class Items:
     """Finds items by name, in any case if that leaves no doubt."""
 
     def __init__(self, n: int, names: list[str] | None) -> None:
@@ -36,11 +36,10 @@ class _Items:
 
 
 def read_pairs(
-    source: Source, n: int, names: list[str] | None, linear: Floats | None
+    sheet: Sheet, n: int, names: list[str] | None, linear: Floats | None, rule: str | None
 ) -> tuple[Matrix, str]:
     """Q, with the items' own profits `linear`, and how the pairs were counted."""
-    sheet, items = Sheet(source.text, source.options.decimal), _Items(n, names)
-    rule = source.options.repeated_pairs
+    items = Items(n, names)
     start = next((k for k, x in enumerate(sheet.rows) if not _is_title(x, items)), len(sheet.rows))
     header, rows = sheet.rows[start - 1] if start else None, sheet.rows[start:]
     if rows and _is_matrix_header(rows[0], items):
@@ -55,7 +54,7 @@ def read_pairs(
     return from_matrix(matrix, rule, names)
 
 
-def _is_title(row: Row, items: _Items) -> bool:
+def _is_title(row: Row, items: Items) -> bool:
     """Whether a row is a title or the headings of a list."""
     filled = [cell for cell in row.cells if cell]
     numbers = sum(map(holds_number, filled))
@@ -65,7 +64,7 @@ def _is_title(row: Row, items: _Items) -> bool:
     return is_text and not any(cell in items for cell in filled)
 
 
-def _is_matrix_header(row: Row, items: _Items) -> bool:
+def _is_matrix_header(row: Row, items: Items) -> bool:
     corner, *labels = row.cells
     known = sum(label in items for label in labels)
     if known < max(len(labels), 1):
@@ -76,7 +75,7 @@ def _is_matrix_header(row: Row, items: _Items) -> bool:
     return len(labels) == items.n or not holds_number(corner)
 
 
-def _is_bare_matrix(rows: list[Row], items: _Items, header: Row | None) -> bool:
+def _is_bare_matrix(rows: list[Row], items: Items, header: Row | None) -> bool:
     cells = (cell for row in rows for cell in row.cells)
     if not rows or not all(cell in _NO_PROFIT or holds_number(cell) for cell in cells):
         return False
@@ -92,7 +91,7 @@ def _is_bare_matrix(rows: list[Row], items: _Items, header: Row | None) -> bool:
 
 
 def _listed(
-    sheet: Sheet, header: Row | None, rows: list[Row], items: _Items, rule: str | None
+    sheet: Sheet, header: Row | None, rows: list[Row], items: Items, rule: str | None
 ) -> tuple[Matrix, str]:
     headings = header.cells if header and len(header.cells) > 2 else ["", "", ""]
     profit = column_of("profit", headings)
@@ -120,7 +119,7 @@ def _listed(
     )
 
 
-def _matrix(sheet: Sheet, rows: list[Row], items: _Items, header: Row | None) -> Floats:
+def _matrix(sheet: Sheet, rows: list[Row], items: Items, header: Row | None) -> Floats:
     """Labelled rows and columns may come in any order; empty cells are zeros."""
     check_size(items.n, MAX_DENSE_ITEMS, "items in a matrix")
     margin = int(header is not None and header.cells[0] not in items)

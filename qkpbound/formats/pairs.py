@@ -42,6 +42,18 @@ def from_entries(
     return sp.csr_array((profits, ends), shape=(n, n)), repeats_note(len(later), rule)
 
 
+def from_lines(
+    table: Floats, lines: Ints, n: int, first: int, rule: str | None
+) -> tuple[Matrix, str]:
+    """`from_entries` for a file's rows `i j profit`, whose items count from `first`."""
+
+    def place(entry: int) -> str:
+        return f"line {lines[entry]}"
+
+    i, j = item_indices(table[:, :2], n, first, place).T
+    return from_entries(n, (i, j), table[:, 2], rule, place, range(first, n + first))
+
+
 def repeats(n: int, ends: tuple[Ints, Ints]) -> tuple[Ints, Ints]:
     """The entries that a later one repeats, in either order, and those later ones."""
     codes = np.minimum(*ends).astype(np.int64) * n + np.maximum(*ends)

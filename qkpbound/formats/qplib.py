@@ -11,7 +11,7 @@ from qkpbound.formats.export import valid_names
 from qkpbound.formats.lines import Lines
 from qkpbound.formats.model import Model, as_instance, not_a_qkp
 from qkpbound.formats.numerals import spelled, spelled_all
-from qkpbound.formats.pairs import count_pairs, from_entries, item_indices, later_pairs
+from qkpbound.formats.pairs import count_pairs, from_lines, item_indices, later_pairs
 from qkpbound.formats.source import MAX_ENTRIES, MAX_ITEMS, Found, Source, check_row_count, quoted
 from qkpbound.formats.soutif import written_name
 from qkpbound.instance import Instance
@@ -86,10 +86,7 @@ def _indices(table: Floats, places: Ints, n: int) -> Ints:
 
 def _quadratic_terms(lines: Lines, n: int, rule: str | None) -> tuple[Matrix, str]:
     table, places = _entries(lines, 3, "quadratic terms")
-    first, second = _indices(table[:, :2], places, n).T
-    return from_entries(
-        n, (first, second), table[:, 2], rule, lambda row: f"line {places[row]}", range(1, n + 1)
-    )
+    return from_lines(table, places, n, 1, rule)
 
 
 def _rows(lines: Lines, m: int, n: int) -> Matrix:

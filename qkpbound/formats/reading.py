@@ -10,13 +10,23 @@ import scipy.sparse as sp
 
 from qkpbound.constraints import Constraints
 from qkpbound.errors import FormatError, InputError
-from qkpbound.formats import edges, jsonfile, lp, mps, npz, qmkpy, qplib, soutif, spreadsheet
-from qkpbound.formats.detect import detect
+from qkpbound.formats import (
+    edges,
+    jsonfile,
+    layouts,
+    lp,
+    mps,
+    npz,
+    qmkpy,
+    qplib,
+    soutif,
+    spreadsheet,
+)
+from qkpbound.formats.detect import NUMERIC, detect, other_layouts
 from qkpbound.formats.numerals import spelled
 from qkpbound.formats.pairs import ONCE
 from qkpbound.formats.source import MAX_CAPACITIES, Found, Options, Source, check_size, located, log
 from qkpbound.instance import Instance
-from qkpbound.support.types import Floats, Matrix
 
 READERS: dict[str, tuple[str, Callable[[Source], Found]]] = {
     "soutif": ("Billionnet-Soutif", soutif.parse),
@@ -28,6 +38,11 @@ READERS: dict[str, tuple[str, Callable[[Source], Found]]] = {
     "npz": ("NumPy archive", npz.parse),
     "json": ("JSON", jsonfile.parse),
     "csv": ("spreadsheet", spreadsheet.parse),
+    "xlsx": ("Excel workbook", spreadsheet.parse),
+    "knapsack": ("plain knapsack", layouts.parse_knapsack),
+    "mdplib": ("MDPLIB", layouts.parse_mdplib),
+    "biqmac": ("Biq Mac", layouts.parse_biqmac),
+    "matrix": ("full matrix", layouts.parse_matrix),
 }
 _LISTED = 12
 
@@ -59,7 +74,8 @@ def read_all(
     ----------
     path : the file, which may be compressed with gzip, bzip2 or xz
     capacity : a value that replaces the file's capacities
-    format : "soutif", "edges", "qplib", "lp", "mps", "qmkpy", "npz", "json" or "csv"
+    format : "soutif", "edges", "qplib", "lp", "mps", "qmkpy", "npz", "json", "csv", "xlsx",
+        "knapsack", "mdplib", "biqmac" or "matrix".
         By default it is found from the content.
     pairs : for a CSV of items, a second CSV with a list of pairs or a square matrix
     repeated_pairs : "once" or "sum"
@@ -110,22 +126,47 @@ def load(path: str | os.PathLike[str], options: Options) -> Reading:
         format = options.format or detect(source)
         if format == "qmkpy" and jsonfile.matches(source.text):
             format = "json"  # qmkpy writes both
-        title, parse = READERS[format]
-        if options.pairs is not None and format != "csv":
+        if options.pairs is not None and format not in ("csv", "xlsx"):
+            title = READERS[format][0] if format else "a file of bare numbers"
             raise FormatError(f"--pairs goes with a CSV of items, but this format is {title}")
-        found = parse(source)
+        format, found = _parsed(source, format)
         if options.pairs_twice:
             found = _with_pairs_twice(found)
         instances = _instances(found, source)
-    return Reading(instances, f"{title}; {found.counting}")
+    return Reading(instances, f"{READERS[format][0]}; {found.counting}")
+
+
+def _parsed(source: Source, format: str | None) -> tuple[str, Found]:
+    """Bare numbers that are not of the usual formats go to the one layout that can read them."""
+    complaint = None
+    if format is not None:
+        try:
+            return format, READERS[format][1](source)
+        except FormatError as error:
+            if source.options.format or format not in NUMERIC:
+                raise
+            complaint = error
+    readings, complaints = [], []
+    for layout in other_layouts(source, format, complaint):
+        try:
+            readings.append((layout, READERS[layout][1](source)))
+        except FormatError as error:
+            complaints.append(f"as {READERS[layout][0]}, {error}")
+    if len(readings) > 1:
+        choices = " or ".join(f"--format {layout}" for layout, _ in readings)
+        raise FormatError(f"its layout fits several formats; give {choices}")
+    if not readings:
+        raise FormatError("; ".join(complaints))
+    return readings[0]
 
 
 def _instances(found: Found, source: Source) -> list[Instance]:
     """Apply the options `capacity` and `exactly`."""
-    items, capacities, options = found.items, found.capacities, source.options
+    capacities, options = found.capacities, source.options
     if options.exactly is not None:
-        count = Constraints.one(np.ones(items.n), options.exactly, options.exactly, "exactly")
-        items = items.with_constraints(count)
+        count = Constraints.one(np.ones(found.items.n), options.exactly, options.exactly, "exactly")
+        found = replace(found, items=found.items.with_constraints(count))
+    items = found.items
     if capacities is None:
         if options.capacity is not None and not found.took_capacity:
             raise FormatError("it has no knapsack row, so --capacity has nothing to replace")
@@ -136,7 +177,7 @@ def _instances(found: Found, source: Source) -> list[Instance]:
         if options.exactly is None:
             raise FormatError("the file gives no capacity; give --capacity, or --exactly")
         log.warning("%s: there is no capacity, so the weights are not used", source.path)
-        return [_rebuilt(items, items.Q, np.zeros(items.n))]
+        return [found.with_data(items.Q, np.zeros(items.n)).items]
     check_size(len(capacities), MAX_CAPACITIES, "capacities")
     return [items.with_capacity(capacity) for capacity in capacities]
 
@@ -148,13 +189,5 @@ def _with_pairs_twice(found: Found) -> Found:
     Q = found.items.Q
     own = sp.diags_array(Q.diagonal(), shape=Q.shape) if sp.issparse(Q) else np.diag(Q.diagonal())
     note = after if after.startswith(" (") else ""
-    return replace(
-        found,
-        items=_rebuilt(found.items, 2 * Q - own, found.items.weights),
-        counting=f"{before}a pair's profit counts twice{note}",
-    )
-
-
-def _rebuilt(items: Instance, Q: Matrix, weights: Floats) -> Instance:
-    kept = "constraints", "knapsack_name", "name", "item_names", "constant", "sense"
-    return Instance(Q, weights, 0, **{key: getattr(items, key) for key in kept})
+    counting = f"{before}a pair's profit counts twice{note}"
+    return replace(found.with_data(2 * Q - own, found.items.weights), counting=counting)

@@ -21,6 +21,9 @@ HEADINGS = {
     "weight": ("weight", "w", "cost", "size"),
     "profit": ("profit", "p", "value", "benefit", "linear", "synergy", "bonus", "gain"),
     "capacity": ("capacity", "budget"),
+    "group": ("group", "category", "class", "type", "team", "cluster"),
+    "conflict": ("conflict", "exclude", "incompatible"),
+    "need": ("require", "need", "prerequisite"),
 }
 
 
@@ -37,14 +40,18 @@ class Row(NamedTuple):
 
 
 class Sheet:
-    """The rows of one file."""
+    """The rows of one file or worksheet. `usual` is the decimal mark to expect."""
 
-    def __init__(self, text: str, decimal: str | None) -> None:
-        delimiter = find_delimiter(text)
-        rows = list(split_rows(text, delimiter))
+    def __init__(self, rows: list[Row], usual: str, decimal: str | None) -> None:
         margin = min((_indent(row) for row in rows), default=0)
         self.rows = [Row(line, cells[margin:], width - margin) for line, cells, width in rows]
-        self._notation = Notation(self._numbers, "," if delimiter == ";" else ".", decimal)
+        self._notation = Notation(self._numbers, usual, decimal)
+
+    @classmethod
+    def of_text(cls, text: str, decimal: str | None) -> "Sheet":
+        """Split a CSV."""
+        delimiter = find_delimiter(text)
+        return cls(list(split_rows(text, delimiter)), "," if delimiter == ";" else ".", decimal)
 
     def number(self, row: Row, column: int, what: str) -> float:
         """The number in a cell."""
@@ -67,8 +74,11 @@ def holds_number(cell: str) -> bool:
     return is_number(re.sub(r"\s", "", cell.strip(_CURRENCY + "()")))
 
 
-def column_of(kind: str, cells: list[str]) -> int | None:
-    """The column whose heading is of a kind. Case, spacing, plurals and units do not matter."""
+def column_of(kind: str, cells: list[str], *, first: bool = False) -> int | None:
+    """The column whose heading is of a kind. Case, spacing, plurals and units do not matter.
+
+    Two equally good ones are an error, unless the `first` will do.
+    """
     headings = [re.findall(r"[^\W_]+", re.split(r"[(\[]", x)[0].casefold()) for x in cells]
     for exact in (True, False):
         for word in HEADINGS[kind]:
@@ -79,7 +89,7 @@ def column_of(kind: str, cells: list[str]) -> int | None:
                 if forms.intersection(words) and (len(words) == 1 or not exact)
                 if exact or (len(word) > 1 and word != "item")
             ]
-            if len(found) > 1:
+            if len(found) > 1 and not first:
                 raise FormatError(f"columns {found[0] + 1} and {found[1] + 1} both give a {kind}")
             if found:
                 return found[0]
@@ -109,15 +119,21 @@ def split_rows(text: str, delimiter: str, *, strict: bool = True) -> Iterator[Ro
     line = 1
     try:
         for raw in reader:
-            cells = [" ".join(cell.split()) for cell in raw]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells and not (len(cells) == 1 and cells[0].startswith(("#", "sep="))):
-                yield Row(line, cells, len(raw))
+            if row := trimmed(line, raw):
+                yield row
             line = reader.line_num + 1
     except csv.Error as error:
         if strict:
             raise FormatError(f"line {line}: a quoted cell is damaged ({error})") from None
+
+
+def trimmed(line: int, raw: list[str]) -> Row | None:
+    """The row of these cells, unless it is empty or a remark."""
+    cells = [" ".join(cell.split()) for cell in raw]
+    while cells and not cells[-1]:
+        cells.pop()
+    is_remark = len(cells) == 1 and cells[0].startswith(("#", "sep="))
+    return Row(line, cells, len(raw)) if cells and not is_remark else None
 
 
 def _indent(row: Row) -> int:

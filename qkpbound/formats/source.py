@@ -8,7 +8,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import import_module
 from numbers import Real
@@ -17,6 +17,7 @@ from pathlib import Path
 from qkpbound.constraints import MOST_ROWS, check_limits
 from qkpbound.errors import FormatError, InputError, SizeError
 from qkpbound.instance import Instance
+from qkpbound.support.types import Floats, Matrix
 
 MAX_BYTES = 2**31
 MAX_ITEMS = 10_000_000
@@ -90,6 +91,12 @@ class Found:
     capacities: Sequence[float] | None
     counting: str
     took_capacity: bool = False  # the reader has put the option `capacity` into a row
+
+    def with_data(self, Q: Matrix, weights: Floats) -> "Found":
+        """The same rows and labels with other profits and weights."""
+        kept = "constraints", "knapsack_name", "name", "item_names", "constant", "sense"
+        items = Instance(Q, weights, 0, **{key: getattr(self.items, key) for key in kept})
+        return replace(self, items=items)
 
 
 class Source:

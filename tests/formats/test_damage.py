@@ -14,7 +14,11 @@ SCRAPS = [
     *b"] { } : null true [] {} x weight capacity \xff \x00 \xef\xbb\xbf \xc2\xb2 \xd9\xa3".split(),
     *[b"", b" ", b"\n", b"\n\n", b"\t", b"\x0c", b"\x1f", b"\xe2\x80\x83"],
 ]
-FILES = {name: text.encode() for name, text in samples.OWN.items()} | {
+FORCED = ["soutif", "edges", "qplib", "qmkpy", "json", "csv", *samples.LAYOUTS]
+FILES = {name: text.encode() for name, text in (samples.OWN | samples.LAYOUTS).items()} | {
+    "team": samples.TEAM.encode(),
+    "json with rows": samples.WITH_ROWS.encode(),
+    "xlsx": b"",
     "npz": samples.npz(profits=samples.profit_matrix(), weights=samples.WEIGHTS, capacity=50),
     "lp": samples.LP.encode(),
     "mps": samples.MPS.encode(),
@@ -49,14 +53,19 @@ def test_a_damaged_file_gives_an_instance_or_our_one_line_error(tmp_path, name):
     rng, refused = random.Random(name), 0
     items, pairs = saved(tmp_path, samples.ITEMS, "a"), saved(tmp_path, samples.PAIR_LIST, "b")
     rounds = ROUNDS_THROUGH_HIGHS if name in ("lp", "mps") else ROUNDS
+    content = FILES[name]
+    if name == "xlsx":
+        content, rounds = samples.xlsx(A=samples.ITEMS, B=samples.PAIR_LIST), ROUNDS // 8
     for _ in range(rounds):
-        path, options = saved(tmp_path, damaged(FILES[name], rng)), {}
+        path, options = saved(tmp_path, damaged(content, rng)), {}
         if name == "items":
             options = {"pairs": pairs}
         elif name.startswith("pair"):
             path, options = items, {"pairs": path}
         elif rng.random() < 0.3:
-            options = {"format": rng.choice(["soutif", "edges", "qplib", "qmkpy", "json", "csv"])}
+            options = {"format": rng.choice(FORCED)}
+        elif rng.random() < 0.2:
+            options = {"exactly": 2}
         try:
             assert all((x.weights >= 0).all() for x in read_all(path, **options))
         except InputError as error:

@@ -98,7 +98,7 @@ def test_a_bad_option_is_named(tmp_path, options, cause):
     ("content", "cause"),
     [
         (b"", "empty"),
-        (b"Dear reader,\nhello\n", "line 1: no known format"),
+        (b"Dear reader,\nhello\n", "line 1: the layout is unknown"),
         (b"\x80\x04\x95\x00\x00\x00\x00\x00\x01", "neither text nor"),
         (gzip.compress(samples.SOUTIF.encode(), mtime=0)[:-12], "gzip archive is damaged"),
     ],

@@ -5,7 +5,19 @@ import json
 
 import numpy as np
 import pytest
-from format_samples import EDGES, JSON, LP, MPS, NAMES, QPLIB, SOUTIF, WEIGHTS, objective, saved
+from format_samples import (
+    EDGES,
+    JSON,
+    LP,
+    MPS,
+    NAMES,
+    QPLIB,
+    SOUTIF,
+    WEIGHTS,
+    WITH_ROWS,
+    objective,
+    saved,
+)
 from scipy.optimize import LinearConstraint
 
 from qkpbound import InputError, Instance, constraints, read
@@ -15,11 +27,6 @@ from qkpbound.formats.writing import rendered
 
 POINTS = list(itertools.product((0, 1), repeat=4))
 ROW = " room: 16 Café + 14 Mill + 2.5 Dock + 35 Park <= 50\n"
-WITH_ROWS = JSON.replace(
-    '"version": 1,',
-    '"version": 2, "constraints": [{"name": "apart", "items": ["Mill", 2], "upper": 1},\n'
-    '{"coefficients": [1, -1, 0, 2], "lower": 0, "upper": null}],',
-)
 
 
 def load(x):
