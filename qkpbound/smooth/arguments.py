@@ -4,10 +4,10 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.optimize import Bounds, LinearConstraint
+from scipy.optimize import Bounds
 
 from qkpbound.errors import InfeasibleError, InputError
+from qkpbound.smooth.linear import Constraints
 from qkpbound.smooth.sets import Ball, FeasibleSet, Knapsack
 from qkpbound.support.types import Floats
 
@@ -21,8 +21,12 @@ def start_of(x0: Any) -> Floats:
     return x
 
 
-def feasible_set(n: int, **arguments: Any) -> FeasibleSet:
-    """The set that the arguments of `minimize` describe. Those left out are None."""
+def feasible_set(x0: Floats, **arguments: Any) -> tuple[FeasibleSet, Constraints | None]:
+    """The set that the arguments of `minimize` describe, and SciPy's constraints if given.
+
+    Arguments that were left out are None.
+    """
+    n = len(x0)
     given = {name: value for name, value in arguments.items() if value is not None}
     if isinstance(given.get("constraints"), list | tuple) and not given["constraints"]:
         del given["constraints"]
@@ -35,21 +39,23 @@ def feasible_set(n: int, **arguments: Any) -> FeasibleSet:
         if name in given and (clash := others & given.keys()):
             raise InputError(f"give either {name} or {min(clash)}, not both")
     if "l1_ball" in given:
-        return Ball(non_negative("l1_ball", given["l1_ball"]))
+        return Ball(non_negative("l1_ball", given["l1_ball"])), None
     if "simplex" in given:
         given = {"b": non_negative("simplex", given["simplex"]), "lower": 0.0}
     if "bounds" in given:
         given["lower"], given["upper"] = _scipy_bounds(given["bounds"])
-    if "constraints" in given:
-        given["a"], given["b"] = _scipy_row(given["constraints"])
     lower, upper = _box(n, given.get("lower", -math.inf), given.get("upper", math.inf))
+    if "constraints" in given:
+        constraints = Constraints(given["constraints"], x0, lower, upper)
+        a, low, high, lower, upper = constraints.merged()
+        return Knapsack(a, float(low), float(high), *_box(n, lower, upper)), constraints
     if "b" not in given:
         if "a" in given:
             raise InputError("a needs b: a number, or a range (low, high)")
-        return Knapsack(None, -math.inf, math.inf, lower, upper)
+        return Knapsack(None, -math.inf, math.inf, lower, upper), None
     a = _column("a", given.get("a", 1.0), n)
     _check_entries("a", a, np.isfinite(a))
-    return Knapsack(a if a.ndim else np.full(n, a), *_range(given["b"]), lower, upper)
+    return Knapsack(a if a.ndim else np.full(n, a), *_range(given["b"]), lower, upper), None
 
 
 def non_negative(name: str, value: Any) -> float:
@@ -90,16 +96,6 @@ def _scipy_bounds(bounds: Any) -> tuple[Any, Any]:
     except (TypeError, ValueError):
         raise InputError("bounds must be a Bounds, or a (low, high) for each variable") from None
     return lower, upper
-
-
-def _scipy_row(constraints: Any) -> tuple[Any, Any]:
-    row, *others = constraints if isinstance(constraints, list | tuple) else [constraints]
-    if not isinstance(row, LinearConstraint):
-        raise InputError(f"the constraint must be a LinearConstraint, not a {type(row).__name__}")
-    if others or row.A.shape[0] != 1:
-        raise InputError("a knapsack set has one linear constraint, with one row")
-    a = row.A.toarray() if sp.issparse(row.A) else np.asarray(row.A)
-    return a[0], (row.lb[0], row.ub[0])
 
 
 def _column(name: str, values: Any, n: int) -> Floats:

@@ -10,14 +10,12 @@ from functools import partial
 import numpy as np
 
 from qkpbound.smooth.face import Face, projected_search
+from qkpbound.smooth.hessians import Hessian
 from qkpbound.smooth.null_space import Basis
 from qkpbound.smooth.objective import Objective, Point
 from qkpbound.smooth.sets import Knapsack
 from qkpbound.smooth.spg import MAX_TRIALS, Spectral, is_acceptable, shortened
 from qkpbound.support.types import Floats
-
-# Given x, the product of the Hessian there with a vector.
-Hessian = Callable[[Floats], Callable[[Floats], Floats]]
 
 # The face is left once it holds less than this share of the projected gradient.
 _SHARE_IN_FACE = 0.7
@@ -30,7 +28,9 @@ _RADIUS_GROWTH = 10.0
 # A full step is extended while the slope keeps this share of its steepness.
 _STILL_STEEP = 0.5
 _EXTENSIONS = 10
-_SMALLEST_SIZE = 1e-3  # of x, in choosing the step of a difference
+# A difference that is longer than the last move misjudges a flat minimum, as of x**4. It shrinks
+# with the moves, down to this share of the best length for rounding.
+_LOCAL_DIFFERENCE = 1e-2
 _SHORTEST_DIFFERENCE = 1e-4  # as a share of the usual step
 
 
@@ -43,12 +43,12 @@ class BirginMartinez:
         self._objective, self._domain, self._basis = objective, domain, basis
         self._hessian = hessian
         self._spectral = Spectral(objective, domain, memory=1)
-        self._radius = math.nan
+        self._radius, self._last_move = math.nan, math.inf
         self._forcing, self._dimension = _LOOSEST_FORCING, -1
 
     def iterate(self, point: Point) -> Iterator[Point]:
         """The method's iterates, without end. The caller measures each one's optimality."""
-        self._radius = max(1.0, math.sqrt(point.x @ point.x))
+        self._radius = math.sqrt(point.x @ point.x) or 1.0
         while True:
             point = self._newton_step(point) or self._spectral.step(point)
             yield point
@@ -72,9 +72,8 @@ class BirginMartinez:
                 gradient
             )
             self._forcing = min(max(float(error), _TIGHTEST_FORCING), _LOOSEST_FORCING)
-            self._radius = max(
-                self._radius / 2, _RADIUS_GROWTH * float(np.linalg.norm(new.x - point.x))
-            )
+            self._last_move = float(np.linalg.norm(new.x - point.x))
+            self._radius = max(self._radius / 2, _RADIUS_GROWTH * self._last_move)
         return new
 
     def _newton_direction(
@@ -108,10 +107,10 @@ class BirginMartinez:
     def _product(self, face: Face, point: Point) -> Callable[[Floats], Floats | None]:
         """The reduced Hessian times a direction; None if the face has no room for a difference."""
         if self._hessian is None:
-            return partial(
-                self._difference, face, point, max(np.abs(point.x).max(), _SMALLEST_SIZE)
-            )
-        multiply = self._hessian(point.x)
+            best = math.sqrt(self._objective.gradient_error) * self._objective.size(point.x)
+            length = min(best, max(self._last_move, _LOCAL_DIFFERENCE * best))
+            return partial(self._difference, face, point, length)
+        multiply = self._hessian(point)
 
         def product(direction: Floats) -> Floats:
             whole = np.zeros(len(point.x))
@@ -121,9 +120,9 @@ class BirginMartinez:
         return product
 
     def _difference(
-        self, face: Face, point: Point, size: float, direction: Floats
+        self, face: Face, point: Point, length: float, direction: Floats
     ) -> Floats | None:
-        usual = math.sqrt(self._objective.gradient_error) * size / np.abs(direction).max()
+        usual = length / np.abs(direction).max()
         step = min(usual, face.limit(point.x, direction) / 2)
         if step < usual:
             step = max(step, -min(usual, face.limit(point.x, -direction) / 2), key=abs)

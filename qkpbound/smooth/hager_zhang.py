@@ -23,8 +23,8 @@ _SHARE_IN_FACE = 0.6
 _SHARE_DECAY = 0.5
 _SETTLED_ITERATIONS = 2
 _FEW_NEW_BOUNDS = 1
-# CG_DESCENT's eta, which limits how negative beta may be.
-_TRUNCATION = 0.01
+# CG_DESCENT's eta, which limits how negative beta may be, in the form that has no units.
+_TRUNCATION = 0.4
 _FARTHEST_GUESS = 1e3
 # A parabola through values needs them to differ by this many times their noise.
 _CLEAR_OF_NOISE = 100.0
@@ -37,6 +37,7 @@ class HagerZhang:
         self._objective, self._domain, self._basis = objective, domain, basis
         self._spectral = Spectral(objective, domain)
         self._share = _SHARE_IN_FACE
+        self._steepest = 0.0  # the greatest residual norm, as the unit of gradients
 
     def iterate(self, point: Point) -> Iterator[Point]:
         """The method's iterates, without end. The caller measures each one's optimality."""
@@ -91,11 +92,13 @@ class HagerZhang:
 
     def _has_undecided(self, face: Face, point: Point, gradient: Floats) -> bool:
         """Whether a variable far from its bounds still has a large gradient."""
-        steep = np.abs(face.space.expand(gradient)) >= math.sqrt(point.residual_norm)
+        self._steepest = max(self._steepest, point.residual_norm)
+        left = point.residual_norm / (self._steepest or 1.0)
+        steep = np.abs(face.space.expand(gradient)) >= self._steepest * math.sqrt(left)
         if not steep.any():
             return False
         room = np.minimum(point.x - self._domain.lower, self._domain.upper - point.x)
-        return bool((room[face.free][steep] >= np.power(point.residual_norm, 1.5)).any())
+        return bool((room[face.free][steep] >= self._objective.size(point.x) * left**1.5).any())
 
     def _line_search(
         self, face: Face, point: Point, gradient: Floats, reduced: Floats, step: float
@@ -147,5 +150,5 @@ def _conjugate(direction: Floats, previous: Floats, gradient: Floats) -> Floats:
     if not curvature > 0:
         return -gradient
     beta = change @ gradient - 2 * (change @ change) * (direction @ gradient) / curvature
-    least = -1 / (np.linalg.norm(direction) * min(_TRUNCATION, math.sqrt(previous @ previous)))
+    least = _TRUNCATION * (direction @ previous) / (direction @ direction)
     return np.maximum(beta / curvature, least) * direction - gradient

@@ -11,18 +11,16 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 from qkpbound.errors import InputError
 from qkpbound.smooth import spg
 from qkpbound.smooth.arguments import feasible_set, non_negative, start_of
-from qkpbound.smooth.birgin_martinez import BirginMartinez, Hessian
-from qkpbound.smooth.differences import GRADIENT_ERROR, difference_gradient
+from qkpbound.smooth.birgin_martinez import BirginMartinez
+from qkpbound.smooth.differences import GRADIENT_ERROR, Differences
 from qkpbound.smooth.hager_zhang import HagerZhang
+from qkpbound.smooth.hessians import DIFFERENCE_SCHEMES, Hessian, hessian_of
 from qkpbound.smooth.null_space import NULL_SPACES
-from qkpbound.smooth.objective import Objective, Point, vector_like
+from qkpbound.smooth.objective import Objective, Point
 from qkpbound.smooth.run import Run
 from qkpbound.smooth.sets import Ball, FeasibleSet
-from qkpbound.support.types import Floats
 
 METHODS = ("spg", "hager-zhang", "birgin-martinez")
-_TOL = 1e-7
-_TOL_WITH_DIFFERENCES = 1e-5
 
 
 def minimize(
@@ -58,24 +56,27 @@ def minimize(
     Parameters
     ----------
     fun, x0, args, jac, callback
-        As in SciPy. Without `jac`, a gradient costs 2n values of `fun`.
+        As in SciPy. Without `jac`, a gradient costs about 2n values of `fun`.
     a, b, lower, upper
         `b` is a number or a range ``(low, high)``; without it the set is a box. The others are
         vectors or numbers. By default `a` is all ones and the bounds are infinite.
     simplex, l1_ball
         The radius of one of these sets, in place of the four arguments above.
     bounds, constraints
-        SciPy's spelling of the same: `Bounds` or pairs, and one `LinearConstraint` of one row.
+        SciPy's spelling of the same: `Bounds` or pairs, and a `LinearConstraint` or dicts of
+        type "eq" or "ineq". These must be linear, and amount to one row and bounds.
     method
         "spg", "hager-zhang" or "birgin-martinez". Only "spg" works on the l1 ball. "auto" is
         "hager-zhang" elsewhere, or "birgin-martinez" if the Hessian is given.
     tol
-        The run ends when no entry of ``P(x - gradient) - x`` is larger, P being the projection.
-        By default 1e-7, or 1e-5 without `jac`. SciPy's ``gtol`` means the same.
+        By default the run ends when the estimated distance to a stationary point is negligible
+        beside x, whatever the units of x and f. With `tol`, or SciPy's ``gtol``, it ends when no
+        entry of ``P(x - gradient) - x`` is larger, P being the projection.
     maxiter
         The most iterations, or None.
     hess, hessp
         As in SciPy, for "birgin-martinez", which otherwise takes differences of gradients.
+        With `hess`, `hessp` is ignored.
     null_space
         "householder" or "projector": how the active-set methods keep to the linear constraint.
     warm_start
@@ -103,8 +104,8 @@ def minimize(
     array([0.  , 0.25, 0.75])
     """
     x = start_of(x0)
-    domain = feasible_set(
-        len(x),
+    domain, rows = feasible_set(
+        x,
         a=a,
         b=b,
         lower=lower,
@@ -118,50 +119,36 @@ def minimize(
     tol = unknown.pop("gtol", tol)
     if unknown:  # SciPy may pass new keywords to a method at any release
         warnings.warn(f"unknown options: {', '.join(unknown)}", OptimizeWarning, stacklevel=2)
-    objective = _objective(fun, jac, args, domain, callback=callback, hess=hess, hessp=hessp)
-    if tol is None:
-        tol = _TOL if objective.jac is jac else _TOL_WITH_DIFFERENCES
+    objective = _objective(fun, jac, args, domain, callback)
+    tol = None if tol is None else non_negative("tol", tol)
     limit = np.inf if maxiter is None else non_negative("maxiter", maxiter)
-    hessian = _hessian(objective, hess, hessp)
+    hessian, asks_for_newton = hessian_of(objective, hess, hessp), not (hess is hessp is None)
     if method == "auto":
-        method = "birgin-martinez" if hessian else "hager-zhang"
+        method = "birgin-martinez" if asks_for_newton else "hager-zhang"
         method = "spg" if isinstance(domain, Ball) else method
     iterate = _method(method, objective, domain, null_space, hessian)
+    if asks_for_newton and method != "birgin-martinez":
+        warnings.warn(f"method {method} does not use the Hessian", RuntimeWarning, stacklevel=2)
     with np.errstate(all="ignore"):
-        result = Run(objective, domain, callback).result(
-            iterate, x, non_negative("tol", tol), limit
-        )
+        result = Run(objective, domain, callback, tol).result(iterate, x, limit)
+    if rows:
+        rows.check(result.x)  # a function may be linear only in the parts tried before
     result.method = method
     return result
 
 
-def _objective(fun: Any, jac: Any, args: Any, domain: FeasibleSet, **optional: Any) -> Objective:
-    given = {name: value for name, value in optional.items() if value is not None}
+def _objective(fun: Any, jac: Any, args: Any, domain: FeasibleSet, callback: Any) -> Objective:
+    given = {} if callback is None else {"callback": callback}
     for name, function in {"fun": fun, **given}.items():
         if not callable(function):
             raise InputError(f"{name} must be a function, not {type(function).__name__}")
     objective = Objective(fun, jac, args if isinstance(args, tuple) else (args,))
-    if jac is None or jac is False or (isinstance(jac, str) and jac in ("2-point", "3-point")):
-        objective.jac = lambda x, *_: difference_gradient(objective, domain, x)
+    if jac is None or jac is False or (isinstance(jac, str) and jac in DIFFERENCE_SCHEMES):
+        objective.jac = Differences(objective, domain).gradient
         objective.gradient_error = GRADIENT_ERROR
     elif not (jac is True or callable(jac)):
         raise InputError("jac must be a function, True if fun returns the gradient too, or None")
     return objective
-
-
-def _hessian(objective: Objective, hess: Any, hessp: Any) -> Hessian | None:
-    def products_at(x: Floats) -> Callable[[Floats], Floats]:
-        matrix = None if hessp else objective.call(hess, x)
-        objective.products += matrix is not None
-
-        def product(vector: Floats) -> Floats:
-            objective.products += matrix is None
-            image = objective.call(hessp, x, vector) if matrix is None else matrix @ vector
-            return vector_like(x, image, "the Hessian's product")
-
-        return product
-
-    return products_at if hess or hessp else None
 
 
 def _method(

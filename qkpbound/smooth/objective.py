@@ -14,6 +14,8 @@ from qkpbound.support.types import Floats
 # Values closer than this share of f, or of its first value, may differ by rounding alone.
 _NOISE = 1e-10
 _NOISE_OF_START = 1e-14
+# An x that tends to zero is measured against this share of its greatest size.
+_LEAST_SIZE = 1e-6
 
 
 class Status(IntEnum):
@@ -36,7 +38,7 @@ class Stop(Exception):
 
 @dataclass(slots=True)
 class Point:
-    """A feasible x. The gradient and the norms of P(x - gradient) - x are filled in when needed."""
+    """A feasible x. The gradient and the projected gradient's norms are filled in when needed."""
 
     x: Floats
     value: float
@@ -55,7 +57,8 @@ class Objective:
         self.values = self.gradients = self.products = self.not_finite = 0
         self.gradient_error = float(np.finfo(float).eps)
         self.best: Point | None = None
-        self._first = 0.0
+        self.resolution = 0.0  # the least move in x that a gradient by differences can tell
+        self._first = self._greatest_size = 0.0
 
     def call(self, function: Callable[..., Any], *vectors: Floats) -> Any:
         """Call one of the user's functions, on copies that it is free to change."""
@@ -103,6 +106,16 @@ class Objective:
         finite = math.isfinite(point.gradient @ point.gradient)
         self.not_finite += not finite
         return finite
+
+    def visit(self, x: Floats) -> float:
+        """Note an iterate, and return its largest magnitude."""
+        size = float(np.abs(x).max())
+        self._greatest_size = max(self._greatest_size, size)
+        return size
+
+    def size(self, x: Floats) -> float:
+        """The length that steps near x are measured against. Zero only at a start at the origin."""
+        return max(float(np.abs(x).max()), _LEAST_SIZE * self._greatest_size)
 
     def noise(self, value: float) -> float:
         """The change in f below which only slopes can be trusted."""
