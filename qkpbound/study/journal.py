@@ -13,6 +13,8 @@ from qkpbound.errors import InputError
 FORMAT = "qkpbound-batch"
 VERSION = 1
 _LINE_START = json.dumps({"format": FORMAT}).encode()[:-1]
+# A lock on Windows keeps readers out too, so it is put on a byte far past the results.
+_LOCKED_BYTE = 2**31 - 2
 
 
 class Journal:
@@ -116,15 +118,21 @@ def open_journal(path: Path) -> Iterator[Journal]:
 
 
 def _lock(file: BinaryIO, path: Path) -> None:
-    if sys.platform != "win32":
-        import fcntl
+    """Hold the file until it is closed."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
 
-        try:
+            file.seek(_LOCKED_BYTE)
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"another batch is writing {path}") from None
-        except OSError:
-            pass  # some network file systems have no locks
+    except (BlockingIOError, PermissionError):
+        raise InputError(f"another batch is writing {path}") from None
+    except OSError:
+        pass  # some network file systems have no locks
 
 
 def _is_json(line: bytes) -> bool:

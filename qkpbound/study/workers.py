@@ -25,6 +25,9 @@ _CONNECT_SECONDS = 10
 # Tasks are sent with their files, so only enough of them to keep a growing cluster busy.
 _TASKS_PER_THREAD = 2
 _FEWEST_SENT = 32
+# Windows waits on at most 63 handles at once, and Python may add some of its own.
+_MOST_HANDLES = 60
+_TURN_SECONDS = 0.01
 
 _log = logging.getLogger("qkpbound")
 
@@ -49,7 +52,7 @@ def on_processes(
             worker = _Worker(function)
             busy[worker.pipe] = worker.given(task)
         while busy:
-            for pipe in wait(list(busy)):
+            for pipe in _ready(list(busy)):
                 worker = busy[pipe]
                 try:
                     outcome = worker.pipe.recv()
@@ -70,6 +73,13 @@ def on_processes(
     finally:
         for worker in busy.values():
             worker.end()
+
+
+def _ready(pipes: list[Any]) -> list[Any]:
+    """The pipes that can be read. Too many for one wait take turns, and then there may be none."""
+    groups = [pipes[k : k + _MOST_HANDLES] for k in range(0, len(pipes), _MOST_HANDLES)]
+    timeout = _TURN_SECONDS if len(groups) > 1 else None
+    return [pipe for group in groups for pipe in wait(group, timeout)]
 
 
 class _Worker:

@@ -1,8 +1,13 @@
+import errno
 import json
+import os
+import sys
+from types import SimpleNamespace
 
 import pytest
 
 from qkpbound import InputError
+from qkpbound.study import journal as journal_module
 from qkpbound.study.journal import open_journal
 
 JOBS = {"a": [{"upper": 1}], "b": [{"upper": 2}, {"upper": 3}]}
@@ -47,3 +52,22 @@ def test_another_kind_of_file_is_refused_and_left_as_it_is(content, cause, tmp_p
 def test_two_batches_cannot_share_a_journal(tmp_path):
     with open_journal(tmp_path / "a.jsonl"), pytest.raises(InputError, match="another batch"):
         finish(tmp_path / "a.jsonl")
+
+
+def test_on_windows_the_lock_is_on_a_byte_that_no_reader_needs(tmp_path, monkeypatch):
+    locked = []
+
+    def locking(descriptor, mode, size):
+        region = (os.lseek(descriptor, 0, os.SEEK_CUR), size, mode)
+        if region in locked:
+            raise OSError(errno.EACCES, "Permission denied")
+        locked.append(region)
+
+    path, elsewhere = tmp_path / "a.jsonl", tmp_path / "b.jsonl"
+    finish(elsewhere)
+    monkeypatch.setattr(journal_module, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setitem(sys.modules, "msvcrt", SimpleNamespace(locking=locking, LK_NBLCK=2))
+    finish(path)
+    assert path.read_bytes() == elsewhere.read_bytes() and locked[0][0] > 1e9
+    with pytest.raises(InputError, match="another batch"):  # the mock never lets go
+        finish(path)
