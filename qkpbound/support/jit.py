@@ -67,9 +67,9 @@ def _private_folder() -> str:
 
 @cache
 def _stamp(module_name: str) -> int:
-    """A checksum of a module and of the modules whose kernels it imports."""
+    """A checksum of a module, of the modules whose kernels it imports, and of the options here."""
     module = sys.modules[module_name]
-    sources = set()
+    sources = {__name__}
     for value in list(vars(module).values()):
         if isinstance(value, numba.core.dispatcher.Dispatcher):
             sources.add(value.py_func.__module__)
