@@ -1,5 +1,7 @@
 """Files of bare numbers that only their shape tells apart: knapsack, MDPLIB, Biq Mac, matrix."""
 
+import re
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -8,9 +10,11 @@ from qkpbound.errors import FormatError
 from qkpbound.formats.lines import Lines
 from qkpbound.formats.numerals import is_number, spelled
 from qkpbound.formats.pairs import ONCE, from_lines, from_matrix
-from qkpbound.formats.source import MAX_DENSE_ITEMS, MAX_ENTRIES, MAX_ITEMS, Found, Source
+from qkpbound.formats.source import MAX_DENSE_ITEMS, MAX_ENTRIES, MAX_ITEMS, Found, Source, quoted
 from qkpbound.instance import Instance
 from qkpbound.support.types import Matrix
+
+_CELL_ERROR = re.compile(r"\s*#(N/A|[A-Z/0]+[!?])")
 
 
 class Shape:
@@ -18,7 +22,6 @@ class Shape:
 
     def __init__(self, source: Source) -> None:
         lines = _below_title(source)
-        self.titled = lines.number > 0
         self.first = lines.peek()
         self.widths: list[int] = []
         while words := lines.peek():
@@ -61,7 +64,7 @@ def _knapsack_form(shape: Shape) -> str | None:
         if shape.is_made_of((1, 1), (n, 3), (1, 1)):
             return "numbered"
     is_bare = len(shape.widths) > 1 and set(shape.widths) == {2}
-    return "bare" if is_bare and not shape.titled else None
+    return "bare" if is_bare else None
 
 
 def parse_knapsack(source: Source) -> Found:
@@ -75,6 +78,7 @@ def parse_knapsack(source: Source) -> Found:
                 f"its {len(shape.widths)} lines of two numbers do not begin with their count; give "
                 "--capacity if each is a profit and a weight, or check the header 'n capacity'"
             )
+        _check_no_item_is_lost(source, lines.number)
         table, places = lines.table(len(shape.widths), 2, "item")
     elif form == "numbered":
         table, places = lines.table(lines.size(MAX_ITEMS, "items"), 3, "item")
@@ -97,6 +101,18 @@ def parse_knapsack(source: Source) -> Found:
     Q = sp.diags_array(profits, shape=(len(profits), len(profits)))
     items = Instance(Q, weights, 0, name=source.stem)
     return Found(items, capacities, "a profit and then a weight on each line, and no pairs")
+
+
+def _check_no_item_is_lost(source: Source, title_line: int) -> None:
+    """With no count of the items, a damaged line must not pass for a title or a comment."""
+    for number, line in enumerate(source.text.split("\n"), 1):
+        words = re.split(r"[\s,;]+", line.strip(" \t,;")) if number == title_line else []
+        is_doubtful = words and (len(words) == 2 or is_number(words[-1].strip('"')))
+        if (is_doubtful and not source.options.format) or _CELL_ERROR.match(line):
+            raise FormatError(
+                f"line {number}: {quoted(line)} is not a profit and a weight; "
+                "if it holds headings, make them profit,weight"
+            )
 
 
 def parse_mdplib(source: Source) -> Found:

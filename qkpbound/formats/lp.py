@@ -1,7 +1,8 @@
 """The LP format of CPLEX, Gurobi and others, read by HiGHS."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -10,10 +11,10 @@ from qkpbound.errors import FormatError
 from qkpbound.formats.export import sides, unused_name, valid_names, variable_names
 from qkpbound.formats.highs import read_model
 from qkpbound.formats.lp_products import Products
-from qkpbound.formats.model import as_instance
-from qkpbound.formats.numerals import spelled, spelled_all
+from qkpbound.formats.model import Model, as_instance
+from qkpbound.formats.numerals import NUMBER, spelled, spelled_all
 from qkpbound.formats.pairs import count_pairs, later_pairs, repeats, repeats_note
-from qkpbound.formats.source import Found, Source, check_row_count, log
+from qkpbound.formats.source import Found, Source, check_row_count, log, quoted
 from qkpbound.instance import Instance
 from qkpbound.support.types import Floats
 
@@ -40,6 +41,10 @@ _SECTION = re.compile(
     r"|integers?\b|semis?\b|sos\b|end\b)",
     re.IGNORECASE,
 )
+# The start of a row such as `name: 2 <= x + y <= 5`, which HiGHS does not read.
+_LEFT_LIMIT = re.compile(
+    rf"(v\d+_)(\s*:\s*)([-+]?) *({NUMBER.pattern}) *([<>])=?(?=[^<>=:]*v\d+_[^<>=:]*\5)"
+)
 # CPLEX takes e and E2 for exponents, and HiGHS takes the start of a name for inf or nan.
 _RESERVED = rf"{_KEYWORD.pattern}|e(\d.*)?|(inf|nan).*|int"
 # Solvers limit lines to 255 or more characters.
@@ -54,11 +59,12 @@ def parse(source: Source) -> Found:
         return re.sub(r"\bv(\d+)_", lambda x: names[int(x[1])], words)
 
     products = Products()
-    linearised, binaries = _prepared(text, products)
+    linearised, binaries = _prepared(_LEFT_LIMIT.sub(r"\1\2", text), products)
     try:
         model = products.restore(read_model(linearised, ".lp"))
     except FormatError as error:
         raise FormatError(original(str(error))) from None
+    _set_left_limits(model, text, original)
     model.declare_binary(np.array([name in binaries for name in model.names or []], dtype=bool))
     model.names = list(map(original, model.names or []))
     model.row_names = list(map(original, model.row_names))
@@ -76,6 +82,15 @@ def parse(source: Source) -> Found:
             source.path,
         )
     return found
+
+
+def _set_left_limits(model: Model, text: str, original: Callable[[str], str]) -> None:
+    rows, uses = {name: row for row, name in enumerate(model.row_names)}, Counter(model.row_names)
+    for name, _, sign, number, relation in _LEFT_LIMIT.findall(text):
+        if uses[name] != 1:
+            raise FormatError(f"the range {quoted(original(name))} needs a name of its own")
+        limits = model.row_lower if relation == "<" else model.row_upper
+        limits[rows[name]] = -float(number) if sign == "-" else float(number)
 
 
 def _prepared(text: str, products: Products) -> tuple[str, set[str]]:

@@ -1,6 +1,7 @@
 """Constraints in a sheet of items: rows of limits, and columns of conflicts and requirements."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
@@ -106,18 +107,18 @@ class Table:
         groups = self._groups(column)
         for part in filter(str.strip, re.split(r"[;|]|(?<=\d),(?=[^,]*:)", row.cells[column])):
             group, _, count = (x.strip() for x in part.rpartition(":"))
-            if not groups or (group and group.casefold() not in groups):
+            if not groups or (group and _key(group) not in groups):
                 raise FormatError(
                     f"line {row.line}: no item has {quoted(group) if group else 'anything'} "
                     f"under {quoted(self._header.cell(column))}"
                 )
             cell = row._replace(cells=[""] * column + [count])
-            yield group.casefold(), self._sheet.number(cell, column, "quota")
+            yield _key(group), self._sheet.number(cell, column, "quota")
 
     def _groups(self, column: int) -> dict[str, tuple[str, list[int]]]:
         groups: dict[str, tuple[str, list[int]]] = {}
         for item, row in enumerate(self._rows):
-            for key, name in {x.casefold(): x for x in _parts(row.cell(column), "[;|]")}.items():
+            for key, name in {_key(x): x for x in _parts(row.cell(column), "[;|]")}.items():
                 groups.setdefault(key, (name, []))[1].append(item)
         return groups
 
@@ -150,6 +151,11 @@ class Table:
                 seen.add(ends)
                 name = f"{names[ends[0]]} {words} {names[ends[1]]}"
                 yield _Rule(name, list(ends), signs, -np.inf, most)
+
+
+def _key(group: str) -> str:
+    """Slips of typing must not split a group."""
+    return unicodedata.normalize("NFKC", group).casefold().rstrip(".") or group
 
 
 def _ends(sides: dict[bool, float]) -> tuple[float, float]:

@@ -103,7 +103,8 @@ def _items(source: Source, sheet: Sheet, has_pairs: bool) -> tuple[Found, bool]:
     weights = _amounts(sheet, rows, columns, "weight")
     names = _names(rows, columns["name"]) if "name" in columns else None
     linear = _amounts(sheet, rows, columns, "profit")
-    if names and _is_total(names[-1], weights if "weight" in columns else linear):
+    is_apart = bool(limits) and limits[0].row.line < rows[-1].line
+    if names and _is_total(names[-1], weights if "weight" in columns else linear, is_apart):
         log.warning("%s: line %d is a total, not an item", source.path, rows[-1].line)
         rows, names, weights, linear = rows[:-1], names[:-1], weights[:-1], linear[:-1]
     if (column := columns.get("capacity")) is not None:
@@ -216,6 +217,11 @@ def _names(rows: list[Row], column: int) -> list[str]:
     return list(lines)
 
 
-def _is_total(name: str, weights: Floats) -> bool:
+def _is_total(name: str, amounts: Floats, is_apart: bool) -> bool:
+    """Below rows of limits a total is known by its label, as it may include them."""
     is_label = name.casefold().strip(": ") in ("total", "totals", "sum", "grand total")
-    return is_label and len(weights) > 1 and bool(np.isclose(weights[:-1].sum(), weights[-1]))
+    return (
+        is_label
+        and len(amounts) > 1
+        and (is_apart or bool(np.isclose(amounts[:-1].sum(), amounts[-1])))
+    )

@@ -62,6 +62,8 @@ GRAPH = "4 4\n" + "".join(f"{i + 1} {j + 1} {profit}\n" for (i, j), profit in PA
         (BARE, {}, "give --capacity"),
         (KNAPSACK, {"capacity": 9}, "may be 'n capacity' or an item; give --format knapsack"),
         (KNAPSACK.replace("0 14", "0 -14"), {}, "line 3: the weight is negative"),
+        (BARE.replace("0 14", "#REF! 14"), {"capacity": 9}, "line 2: '#REF! 14' is not a profit"),
+        ("Gewicht Wert\n" + BARE, {"capacity": 9}, "line 1: .*if it holds headings"),
         (GRAPH, {}, "max-cut.*--format biqmac"),
         (MDPLIB.removesuffix("2 3 0.25\n"), {}, "layout is unknown"),
         (MDPLIB.removesuffix("2 3 0.25\n"), {"format": "mdplib"}, "truncated"),
@@ -72,7 +74,7 @@ GRAPH = "4 4\n" + "".join(f"{i + 1} {j + 1} {profit}\n" for (i, j), profit in PA
         (bz2.compress(SOUTIF.encode())[:-9], {}, "bzip2 archive is damaged"),
         (lzma.compress(SOUTIF.encode())[:-20], {}, "xz archive is damaged"),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_a_doubt_is_named(tmp_path, text, options, cause):
     with pytest.raises(InputError, match=cause):

@@ -71,9 +71,8 @@ def test_a_model_with_an_equality_is_the_same_in_two_formats(data):
     one = qkpbound.read(data / "formats" / "QPLIB_0633.qplib")
     other = qkpbound.read(data / "constrained" / "QPLIB_0633.lp")
     x = [item % 5 == 0 for item in range(75)]
-    y = [x[int(name[1:]) - 1] for name in other.item_names]
-    assert one.fits(x) and other.fits(y) and not one.fits([0] * 75)
-    assert one.value(x) == pytest.approx(other.value(y), rel=1e-12)
+    assert one.fits(x) and other.fits(x) and not one.fits([0] * 75)
+    assert (one.Q != other.Q).nnz == 0
 
 
 def test_an_lp_export_matches_its_source_item_by_name(data):

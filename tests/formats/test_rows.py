@@ -64,6 +64,11 @@ CASES = {
         lambda x: 17 <= load(x) <= 39,
         ("room",),
     ),
+    "two-sided row": (
+        LP.replace("room: ", "room: 1.7e1 <= "),
+        lambda x: 17 <= load(x) <= 50,
+        ("room",),
+    ),
     "mps range and fixing": (
         MPS.replace("BOUNDS", "RANGES\n    R room 20\nBOUNDS\n FX BND Dock 1\n UP BND Mill 4"),
         lambda x: 30 <= load(x) <= 50 and x[2],

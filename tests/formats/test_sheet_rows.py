@@ -24,6 +24,7 @@ def allowed(ann, bob, cy, di, max_):
     "encode",
     [
         str,
+        lambda text: text.replace("5,dev", "5,Dev.") + "Total,27,88.5,25\n",
         lambda text: text.replace("hours", "cost 2").replace("cost,", "cost 1,"),
         lambda text: text.replace("role", "group").replace("dev", "1").replace("ops", "2"),
         lambda text: xlsx(Team=text),
