@@ -136,9 +136,13 @@ def linearised(instance, *, integer):
     blocks = [[sp.csr_array(instance.weights[None]), None], [-ends[0], pairs], [-ends[1], pairs]]
     matrix = sp.block_array([*blocks, [ends[0] + ends[1], -pairs]])
     limits = np.r_[instance.capacity, np.zeros(2 * len(first)), np.ones(len(first))]
+    rows = [LinearConstraint(matrix, ub=limits)]
+    if (given := instance.constraints) is not None:
+        blank = sp.csr_array((len(given.lb), len(first)))
+        rows.append(LinearConstraint(sp.hstack([given.A, blank]), given.lb, given.ub))
     return -milp(
         -np.r_[Q.diagonal(), 2 * Q[first, second]],
-        constraints=LinearConstraint(matrix, ub=limits),
+        constraints=rows,
         integrality=np.r_[np.full(n, int(integer)), np.zeros(len(first))],
         bounds=Bounds(0, 1),
         options={"mip_rel_gap": 0},

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qkpbound.bounding import arguments, opening
-from qkpbound.bounding.methods import METHODS, Stage, check_size
+from qkpbound.bounding.cascade import Stage
+from qkpbound.bounding.methods import METHODS, check_size
 from qkpbound.bounding.run import Callback
 from qkpbound.bounding.stages import Stages
 from qkpbound.bounding.warm_start import WarmStart

@@ -1,20 +1,20 @@
 """The methods of `bound`, each as an order of stages."""
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from qkpbound.bounding import primal, tuning
+from qkpbound.bounding.cascade import Stage, cascade, first_tabu, persist
 from qkpbound.bounding.stages import Stages
+from qkpbound.bounding.turns import cwics
 from qkpbound.cwics.loop import CWICS
 from qkpbound.errors import SizeError
+from qkpbound.relaxations.factored import FACTORED
 from qkpbound.relaxations.linearisation import LINEARISATION
 from qkpbound.relaxations.lowrank import LOWRANK
 from qkpbound.relaxations.protocol import Relaxation
 from qkpbound.relaxations.rows import ROWS, fits_board
 from qkpbound.relaxations.sdp import SDP, SEPARATION_MOST_ITEMS
-
-Stage = Callable[[Stages], None]
 
 RELAXATIONS = (CWICS, SDP, LOWRANK, ROWS, LINEARISATION)
 
@@ -43,40 +43,22 @@ def _sdp(stages: Stages) -> None:
     stages.follow(SDP, True)
 
 
-def _cwics(stages: Stages) -> None:
-    stages.follow(CWICS, stages.cwics)
+def _factored(stages: Stages) -> None:
+    """The strongest bound on a core, for a run that has rows or has been given time."""
+    if stages.node.problem.rows.size or stages.effort > 1:
+        stages.follow(FACTORED, 7)
 
 
 def _cwics_on_core(stages: Stages) -> None:
     core, whole = stages.node.problem.n, stages.run.incumbent.n
     sized = core <= tuning.CWICS_CORE_ITEMS and whole > tuning.TINY_ITEMS
     if sized and stages.stop.remaining() > tuning.CWICS_SECONDS:
-        _cwics(stages)
+        stages.follow(CWICS, stages.cwics)
 
 
 LINEAR: tuple[Stage, ...] = (_linearisation, _rows)
 CHEAP: tuple[Stage, ...] = (*LINEAR, Stages.tabu)
 STRONG: tuple[Stage, ...] = (*CHEAP, _lowrank, Stages.probing, _sdp)
-
-
-def cascade(stages: Stages, order: Sequence[Stage]) -> None:
-    """Run stages in order, fixing after each, and start over whenever much has been fixed."""
-    position, size = 0, stages.node.problem.n
-    while position < len(order) and not stages.done():
-        order[position](stages)
-        if not stages.stop:
-            stages.shrink()
-        position += 1
-        if stages.node.problem.n <= (1 - tuning.WORTH_SHRINKING) * size:
-            position, size = 0, stages.node.problem.n
-
-
-def _persist(stages: Stages, order: Sequence[Stage]) -> None:
-    """One cascade, and more patient ones if the user has allowed time for them."""
-    cascade(stages, order)
-    while math.isfinite(stages.stop.remaining()) and stages.effort < tuning.MOST_EFFORT:
-        stages.effort *= tuning.EFFORT_GROWTH
-        cascade(stages, order)
 
 
 def as_in_a_dive(stages: Stages) -> None:
@@ -106,28 +88,7 @@ def auto(stages: Stages) -> None:
     """Every method, cheapest first."""
     if stages.inherited:  # the parent has set the threshold, and a cutoff may be only a step away
         cascade(stages, (*LINEAR, Stages.probing))
-    _persist(stages, (*STRONG, _cwics_on_core))
-
-
-def cwics(stages: Stages) -> None:
-    """Algorithm 4. The tuned form starts from the ADMM with quick cuts, and fixes what it can."""
-    paper, start, _ = stages.cwics
-    if not paper and start == "sdp":
-        stages.effort = tuning.CWICS_EFFORT
-        _persist(stages, (_first_tabu, _sdp, _cwics))
-        return
-    stages.shrinking = False
-    if start == "sdp":
-        stages.follow(SDP)
-    # The paper's runs end by their count of iterations alone.
-    stages.effort = math.inf if paper else tuning.NAMED_EFFORT
-    if not stages.done():
-        _cwics(stages)
-
-
-def _first_tabu(stages: Stages) -> None:
-    if stages.bounds or not stages.inherited:
-        stages.tabu(report=bool(stages.bounds))
+    persist(stages, (*STRONG, _factored, _cwics_on_core))
 
 
 def _alone(relaxation: Relaxation) -> Stage:
@@ -136,7 +97,7 @@ def _alone(relaxation: Relaxation) -> Stage:
     def method(stages: Stages) -> None:
         stages.shrinking = False
         stop, stages.stop = stages.stop, stages.stop.within(0.9 * stages.stop.remaining())
-        _first_tabu(stages)
+        first_tabu(stages)
         stages.effort = tuning.NAMED_EFFORT * (4 if math.isfinite(stop.remaining()) else 1)
         stages.follow(relaxation)
         stages.stop, stages.effort = stop, 4.0

@@ -98,7 +98,7 @@ def _with_best_knapsack(whole: Problem, rows: Rows) -> Problem:
     usable = (rows.totals(np.abs(rows.values)) == total) & (rows.high >= 0) & (rows.high < total)
     if not usable.any():
         return replace(whole, rows=stacked([rows]))
-    shares = 1 - rows.lengths / n * (1 - rows.high / np.maximum(total, 1))
+    shares = 1 - rows.lengths / n * (1 - np.minimum(rows.high, total) / np.maximum(total, 1))
     best = int(np.argmin(np.where(usable, shares, np.inf)))
     weights, capacity = np.zeros(n), float(rows.high[best])
     weights[rows.row(best)[0]] = np.minimum(rows.row(best)[1], capacity + 1)

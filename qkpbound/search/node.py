@@ -10,6 +10,7 @@ import numpy as np
 
 from qkpbound.bounding import arguments, methods, tuning
 from qkpbound.bounding.calls import Plan, bounded
+from qkpbound.bounding.cascade import cascade
 from qkpbound.bounding.opening import Request
 from qkpbound.bounding.stages import Stages
 from qkpbound.bounding.warm_start import WarmStart
@@ -56,11 +57,11 @@ class _Tree:
     def at_the_root(self, stages: Stages) -> None:
         """As `solve` begins, and with its choice between the two kinds of node."""
         stages.effort = root.FIRST_EFFORT
-        methods.cascade(stages, methods.CHEAP)
+        cascade(stages, methods.CHEAP)
         by_rows = root.predicted_dive(stages)
         if stages.node.problem.n > tuning.LOWRANK_ITEMS[0] or self.plan.families is not None:
             stages.effort = 1.0
-            methods.cascade(stages, methods.STRONG)
+            cascade(stages, methods.STRONG)
         if by_rows and not stages.done() and suits_semidefinite(stages.node.problem):
             found, ledger, n = visit(stages), Ledger(), stages.node.problem.n
             ledger.note_visit(n, found, np.inf, False)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qkpbound.bounding import methods, primal
+from qkpbound.bounding.cascade import cascade
 from qkpbound.bounding.run import Run
 from qkpbound.bounding.stages import Stages
 from qkpbound.bounding.subproblem import Subproblem
@@ -126,7 +127,7 @@ class Worker:
         run, n = self.run, stages.node.problem.n
         saving = self.ledger.semidefinite_work(n, part.estimate - run.incumbent.threshold)
         work = min(saving / 2, DIVE_WORK / 4) if trial else max(DIVE_WORK, _DIVE_SWEEPS * n**2)
-        methods.cascade(stages, methods.LINEAR)
+        cascade(stages, methods.LINEAR)
         dive = None
         if not stages.done() and fits_board(stages.node.problem):
             dive = Dive(stages.node, run.incumbent)

@@ -3,11 +3,13 @@
 import math
 
 from qkpbound.bounding import methods
+from qkpbound.bounding.cascade import cascade
 from qkpbound.bounding.stages import Stages
 from qkpbound.certify import round_down
 from qkpbound.relaxations.rows import fits_board
 from qkpbound.search.dive import Dive
 from qkpbound.search.parts import DIVE_WORK, Outcome, Rule, Worker, suits_semidefinite, visit
+from qkpbound.search.workers import worker_for
 
 # Most instances end in the first dive, which mends a poor incumbent faster than tabu search does.
 FIRST_EFFORT = 0.3
@@ -27,7 +29,7 @@ def opened(stages: Stages, rule: Rule | None, node_limit: int) -> tuple[Worker, 
     """Work on the root, and split it. None means that the run has ended there."""
     root, run = stages.node, stages.run
     stages.effort = FIRST_EFFORT
-    methods.cascade(stages, methods.CHEAP)
+    cascade(stages, methods.CHEAP)
     if rule is None and stages.cutting.families is None:
         by_rows = _first_dive(stages, node_limit)
     else:
@@ -36,7 +38,7 @@ def opened(stages: Stages, rule: Rule | None, node_limit: int) -> tuple[Worker, 
         return None
     stages.effort, stages.stop = 1.0, run.stop.within(_ROOT_SHARE * run.stop.remaining())
     small = root.problem.n <= _SMALL_ITEMS and stages.cutting.families is None
-    methods.cascade(stages, (Stages.tabu,) if small else methods.STRONG)
+    cascade(stages, (Stages.tabu,) if small else methods.STRONG)
     if run.stop:
         return None
     stages.stop = run.stop
@@ -47,7 +49,7 @@ def opened(stages: Stages, rule: Rule | None, node_limit: int) -> tuple[Worker, 
         else None
     )
     stages.shrink()
-    worker, estimate = Worker(root.problem, run, stages.cutting, rule), math.nan
+    worker, estimate = worker_for(root.problem, run, stages.cutting, rule), math.nan
     if found is not None:
         worker.ledger.note_visit(root.problem.n, found, math.inf, False)
         gap = found.estimate - run.incumbent.threshold
