@@ -147,3 +147,10 @@ def linearised(instance, *, integer):
         bounds=Bounds(0, 1),
         options={"mip_rel_gap": 0},
     ).fun
+
+
+def max_cut(n, seed):
+    """Weights of either sign on a complete graph, where the SDP alone leaves a wide gap."""
+    edges = np.triu(np.random.default_rng(seed).integers(-9, 10, (n + 1, n + 1)), 1)
+    edges += edges.T
+    return qb.Instance(np.diag(edges.sum(axis=1)[1:]) - edges[1:, 1:], np.ones(n), n)

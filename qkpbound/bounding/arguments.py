@@ -75,6 +75,9 @@ def fixings(fixed: Any, n: int) -> Ints:
     if fixed is not None and not isinstance(fixed, Mapping):
         raise InputError(f"fixed must be a mapping {{item: 0 or 1}}, not {type(fixed).__name__}")
     for item, value in (fixed or {}).items():
+        if type(item) is type(value) is int and 0 <= item < n and 0 <= value <= 1:
+            state[item] = value  # the checks below cost a search more than its bounds do
+            continue
         if not isinstance(value, Real | np.bool_) or value not in (0, 1):
             raise InputError(f"fixed[{item!r}] must be 0 or 1, not {value!r}")
         state[_item(item, "fixed", n)] = bool(value)

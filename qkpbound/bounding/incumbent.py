@@ -36,6 +36,11 @@ class Incumbent:
         self.value = self.ceiling = self._proof = -math.inf
         self._total: Exact = -math.inf  # the best value, with the shift still in it
         self._sums_exactly = given.grain >= 1 and not given.noise and given.size < WHOLE_LIMIT / 2
+        # Whole and small values need no fractions, which cost a node more than its bound does.
+        self._plain = (
+            self._sums_exactly and prepared.faithful and not prepared.shift and not problem.noise
+        )
+        self._plain &= 1 <= problem.grain < WHOLE_LIMIT / 4
         # A bound below this proves that nothing is feasible. Only rows can bring that about.
         self.least = -math.inf
         if given.rows.size and prepared.faithful:
@@ -65,17 +70,7 @@ class Incumbent:
         with self._lock:
             if total <= self._total:
                 return False
-            level = Fraction(total) - self.prepared.shift
-            # The gap is measured on the lower bound, which is the certified one when minimising.
-            share = self._gap if self._sign > 0 else self._gap / (1 + self._gap)
-            wanted = share * abs(own_value(self.instance, total, -1))
-            threshold = max(
-                self._above(total),
-                self._above(Fraction(total) + Fraction(wanted)) if wanted else -math.inf,
-            )
-            proof = rounded(level + Fraction(self._tolerance(total)), -1)
-            ends = rounded(level, -1), rounded(level, 1), proof, max(self.threshold, threshold)
-            best = x.astype(np.int64), total, *ends
+            best = x.astype(np.int64), total, *self._levels(total)
             # One statement with no calls, so that a second Ctrl-C cannot leave them mismatched.
             self.x, self._total, self.value, self.ceiling, self._proof, self.threshold = best
         return True
@@ -100,6 +95,20 @@ class Incumbent:
             return "cutoff"
         return "optimal" if upper <= self._proof else "converged"
 
+    def _levels(self, total: Exact) -> tuple[float, float, float, float]:
+        """For a new best: `value`, `ceiling`, the bound that proves it optimal, and `threshold`."""
+        threshold = max(self.threshold, self._above(total))
+        if self._gap:
+            # The gap is measured on the lower bound, which is the certified one when minimising.
+            share = self._gap if self._sign > 0 else self._gap / (1 + self._gap)
+            wanted = Fraction(share * abs(own_value(self.instance, total, -1)))
+            threshold = max(threshold, self._above(Fraction(total) + wanted))
+        if self._plain:
+            return float(total), float(total), float(total), threshold
+        level = Fraction(total) - self.prepared.shift
+        proof = rounded(level + Fraction(self._tolerance(total)), -1)
+        return rounded(level, -1), rounded(level, 1), proof, threshold
+
     def _tolerance(self, total: Exact) -> float:
         """It follows the value alone: as stated, without its constant, or without the shift."""
         if self.prepared.problem.grain and not self.prepared.problem.noise:
@@ -112,7 +121,10 @@ class Incumbent:
         """The least bound that leaves room for something better than a value."""
         if isinstance(total, float) and math.isinf(total):
             return total
-        problem, tolerance = self.prepared.problem, self._tolerance(total)
+        problem = self.prepared.problem
+        if self._plain and isinstance(total, float) and abs(total) < WHOLE_LIMIT / 4:
+            return (total // problem.grain + 1) * problem.grain
+        tolerance = self._tolerance(total)
         level = Fraction(total) - self.prepared.shift
         beyond = math.nextafter(rounded(level + Fraction(tolerance), -1), math.inf)
         return max(beyond, next_value(problem, level)) if 5 * problem.noise <= tolerance else beyond

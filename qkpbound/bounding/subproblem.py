@@ -71,6 +71,9 @@ class Subproblem:
             self.certificate = Certificate(upper, if_out, if_in)
             return
         state = self.forced(threshold)
+        if self.problem.n and not self.problem.rows.size and state.max() == FREE:
+            self.certificate = Certificate(upper, if_out, if_in)
+            return
         worse = np.minimum(if_out, if_in)
         lost = float(worse.max(initial=-math.inf, where=worse < threshold))
         problem, free = self.problem.restricted(state), state == FREE

@@ -48,6 +48,9 @@ def command(
     max_rounds: Annotated[int, typer.Option(help="The most rounds of cuts in a run.")] = 50,
     max_cuts: Annotated[int, typer.Option(help="The most cover cuts of a family a round.")] = 10,
     milp_seconds: Annotated[float, typer.Option(help="The limit on each separation MILP.")] = 3.0,
+    search: Annotated[
+        bool, typer.Option("--search", help="Also solve with each family, for nodes and seconds.")
+    ] = False,
     check: Annotated[
         bool,
         typer.Option("--check", help="Only test the cuts by enumeration. Files are optional."),
@@ -89,6 +92,7 @@ def command(
         max_rounds=max_rounds,
         max_cuts=max_cuts,
         milp_seconds=milp_seconds,
+        search=search,
     )
     try:
         sys.stdout.write((printers or [tables.as_text])[0](runs))

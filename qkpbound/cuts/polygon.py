@@ -4,6 +4,8 @@ Three entries of size 1 give the triangles and, with s_0 among them, McCormick's
 give the pentagons, and seven the heptagons. Y stands for ss'.
 """
 
+from functools import cache
+
 import numpy as np
 
 from qkpbound.cuts.family import Family, largest
@@ -78,12 +80,17 @@ def _listed(vectors: Vectors) -> list[tuple[Ints, Floats]]:
     return list(zip(*parts, strict=True))[: vectors.size]
 
 
+@cache
+def _pairs_of(count: int) -> tuple[Ints, ...]:
+    return np.triu_indices(count, 1)
+
+
 def _as_cut(places: Ints, values: Floats, family: str) -> Cut:
     """With b's = c + 2 b'x, the inequality is 4 (b'x)^2 + 4c b'x >= 1 - c^2."""
     order = np.argsort(places)[np.count_nonzero(places == 0) :]
     items, b = places[order] - 1, values[order]
     c = values.sum() - 2 * b.sum()
-    i, j = np.triu_indices(len(items), 1)
+    i, j = _pairs_of(len(items))
     return Cut(items, -b * (b + c) / 2, items[i], items[j], -b[i] * b[j], (c * c - 1) / 8, family)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -68,6 +69,10 @@ class Cut:
 
     def signature(self) -> bytes:
         """A key shared by cuts that differ only in scale and in the order of their terms."""
+        return self._signature
+
+    @cached_property
+    def _signature(self) -> bytes:
         places = np.concatenate([self.items, (self.first.astype(np.int64) + 1 << 32) + self.second])
         order = np.argsort(places)
         numbers = np.concatenate([np.concatenate([self.linear, self.products])[order], [self.rhs]])

@@ -9,6 +9,7 @@ from qkpbound.relaxations.sdp import QUICK_FAMILIES
 
 DEFAULT_SOLVER = "CLARABEL"
 PAPER_FAMILIES = ("sci", "cils", "scils")
+STRONG_FAMILIES = (*QUICK_FAMILIES, "polygon")
 _TUNED_INTERVAL, _TUNED_MILP_SECONDS = 2, 0.25
 # The paper's iterations, iterations between rounds, and seconds for a MILP, in Tables 5 and 6.
 _PAPER_SMALL_ITEMS = 50

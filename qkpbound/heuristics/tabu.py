@@ -60,7 +60,7 @@ class TabuSearch:
         items = self._marginal_items(WINDOWS[random.integers(len(WINDOWS))], sizes)
         size, chosen = len(items), self._chosen[items]
         window = Window(
-            _dense_block(problem.adjacency, items, self._places),
+            dense_block(problem.adjacency, items, self._places),
             self._gains[items],
             problem.weights[items],
             _SCORE_RANGE / (self._reach * sizes[items]),
@@ -72,7 +72,9 @@ class TabuSearch:
         tenures = random.integers(1, tenure + 2, _MOVES_PER_ITEM * size)
         room = problem.capacity - float(problem.weights @ self._chosen)
         _walk(window, room, kicked, tenures, chosen)
-        _apply(problem.adjacency, items[chosen != self._chosen[items]], self._chosen, self._gains)
+        apply_flips(
+            problem.adjacency, items[chosen != self._chosen[items]], self._chosen, self._gains
+        )
         value = self._value()
         self._idle += 1
         if value <= self.value:
@@ -100,7 +102,8 @@ class TabuSearch:
 
 
 @kernel
-def _dense_block(lists: Adjacency, items: Ints, places: Ints) -> Floats:
+def dense_block(lists: Adjacency, items: Ints, places: Ints) -> Floats:
+    """The pair profits among some items. `places` is -1 throughout, before and after."""
     block = np.zeros((len(items), len(items)))
     for row in range(len(items)):
         places[items[row]] = row
@@ -115,7 +118,8 @@ def _dense_block(lists: Adjacency, items: Ints, places: Ints) -> Floats:
 
 
 @kernel
-def _apply(lists: Adjacency, items: Ints, chosen: Bools, gains: Floats) -> None:
+def apply_flips(lists: Adjacency, items: Ints, chosen: Bools, gains: Floats) -> None:
+    """`flip` each of them."""
     for item in items:
         flip(lists, item, chosen, gains)
 

@@ -1,14 +1,18 @@
 """Tabu search under any rows, each with a weight that grows for as long as it is broken.
 
 A move that breaks an equality is followed by one that mends it, so swaps and longer chains arise
-by themselves. From an infeasible start the same walk is the repair.
+by themselves. From an infeasible start the same walk is the repair. Where rows are few, rounds of
+swaps go between.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from qkpbound.heuristics.local import flip
+from qkpbound.heuristics.swaps import Window, swap_walk
+from qkpbound.heuristics.tabu import apply_flips, dense_block
 from qkpbound.model.problem import Adjacency, Problem
 from qkpbound.model.rows import Columns, Rows
 from qkpbound.support.jit import kernel, vector_kernel
@@ -20,6 +24,8 @@ _TENURES = (3, 5, 8, 14)
 _GROWTH, _FADE = 1.08, 0.9
 # Rounds without a new best before the walk returns to it.
 _PATIENCE = 10
+# With so few rows, all but one round in so many are of swaps, among so many items on each side.
+_MOST_SWAP_ROWS, _FLIPS_EVERY, _HALF_WINDOWS, _SWAPS = 24, 3, (12, 20, 32), 300
 
 
 class Walk(NamedTuple):
@@ -47,12 +53,61 @@ class WeightedSearch:
         per_move = n + 4 * float(rows.lengths @ rows.lengths) / n
         self._moves = int(max(min(_MOVES_PER_ITEM * n + 50, _MOST_WORK / per_move), 50))
         self._chosen = ranks > random.uniform(0.45, 0.55, n)
-        self.best, self.value, self._idle = self._chosen.copy(), -np.inf, 0
+        self.best, self.value, self._idle, self._rounds = self._chosen.copy(), -np.inf, 0, 0
+        long = ~rows.folded
+        few = np.count_nonzero(long) <= _MOST_SWAP_ROWS and np.count_nonzero(~long) <= 4 * n
+        self._long = rows.chosen(long & few)
+        # Powers of two keep the sums over a row exact.
+        self._long_units = 2.0 ** np.rint(np.log2(self._units[long][: self._long.size]))
+        self._matrix = self._long.matrix(n).toarray() / self._long_units[:, None]
 
     def round(self) -> bool:
         """Walk on for a while, and say whether the best selection improved."""
+        before, self._rounds = self.value, self._rounds + 1
+        if self._long.size and before > -np.inf and self._rounds % _FLIPS_EVERY:
+            self._swap()
+        else:
+            self._flip()
+        improved = self.value > before + 1e-12 * self._problem.size
+        self._idle = 0 if improved else self._idle + 1
+        return bool(improved)
+
+    def _swap(self) -> None:
+        """From the best selection, or from a few swaps away, among the items nearest the margin."""
+        problem, random, rows = self._problem, self._random, self._long
+        chosen, gains, matrix = self.best.copy(), problem.linear.copy(), self._matrix
+        apply_flips(problem.adjacency, np.flatnonzero(self.best), np.zeros_like(chosen), gains)
+        sizes = random.random(rows.size) @ np.abs(matrix)
+        ratios = (
+            gains / (sizes + sizes.mean() * random.random()) * random.uniform(0.9, 1.1, problem.n)
+        )
+        half = _HALF_WINDOWS[random.integers(len(_HALF_WINDOWS))]
+        inside, outside = np.flatnonzero(chosen), np.flatnonzero(~chosen)
+        items = np.r_[
+            inside[np.argsort(ratios[inside])[:half]], outside[np.argsort(-ratios[outside])[:half]]
+        ]
+        uses, padded = (
+            rows.totals(rows.values * chosen[rows.items]),
+            partial(np.pad, pad_width=(0, 1)),
+        )
+        window = Window(
+            padded(dense_block(problem.adjacency, items, np.full(problem.n, -1)) / self._typical),
+            padded(gains[items] / self._typical),
+            1.0 - 2.0 * padded(chosen[items]),
+            np.ascontiguousarray(np.c_[matrix[:, items], np.zeros(rows.size)]),
+            (rows.high - uses) / self._long_units,
+            (uses - rows.low) / self._long_units,
+            10 ** random.uniform(-1, 0.5, rows.size),
+        )
+        best, tenures = window.signs.copy(), random.integers(random.integers(3, 12), size=_SWAPS)
+        gain = swap_walk(window, tenures, 0.0, best)
+        chosen[items] = best[:-1] < 0
+        if gain > 0 and problem.allows(chosen):
+            self.best, self.value = chosen, self.value + gain * self._typical
+
+    def _flip(self) -> None:
         problem, random, rows = self._problem, self._random, self._rows
-        if self._idle % _PATIENCE == _PATIENCE - 1 and self.value > -np.inf:
+        if self._idle % _PATIENCE >= _PATIENCE - _FLIPS_EVERY and self.value > -np.inf:
             self._chosen = self.best ^ (random.random(problem.n) < random.uniform(0, 0.15))
         middle = self._typical / self._units
         self._weights = np.clip(self._weights, 1e-3 * middle, 1e3 * middle)
@@ -65,9 +120,6 @@ class WeightedSearch:
         jitter = 1e-6 * self._typical * random.random(problem.n)
         lists, before = problem.adjacency, self.value
         self.value = _walk(lists, rows, self._columns, walk, tenures, jitter, before, self.best)
-        improved = self.value > before + 1e-12 * problem.size
-        self._idle = 0 if improved else self._idle + 1
-        return bool(improved)
 
 
 @kernel

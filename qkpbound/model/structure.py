@@ -15,7 +15,7 @@ from qkpbound.support.types import Bools, Floats, Ints
 
 # The penalty for breaking a rule on two items, in units of what an item typically earns. Less
 # weakens the bounds, and more slows the first-order solvers.
-_PENALTY = 1.0
+_PENALTY = 1.5
 # A group of up to this many items also has its pairs penalised.
 _SMALL_GROUP = 32
 _CLIQUE_MOST_ITEMS = 5000

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from qkpbound.bounding import arguments, methods, tuning
+from qkpbound.bounding import arguments, methods, nodes, tuning
 from qkpbound.bounding.calls import Plan, bounded
 from qkpbound.bounding.cascade import cascade
 from qkpbound.bounding.opening import Request
@@ -74,12 +74,13 @@ class _Tree:
         """One node of the kind that the root chose."""
         if self.plan.families is not None:
             methods.with_families(stages)
+            stages.shrink()
         elif self.semidefinite and suits_semidefinite(stages.node.problem):
             visit(stages)
+            stages.shrink()
             stages.report("factored")
         else:
-            methods.as_in_a_dive(stages)
-        stages.shrink()
+            nodes.by_rows(stages)
 
 
 def _count(held: list[float], lock: Any, size: float) -> None:

@@ -29,12 +29,16 @@ from qkpbound.support.types import Ints
 
 # Board work for one dive: about a third of a second, or this many sweeps if that is more.
 DIVE_WORK, _DIVE_SWEEPS = 6e8, 1000
+# A dive's first branches are often its easiest, so its gap, in mean stakes of an item, counts too.
+_LEAST_DIVE_WORK, _GROWTH_PER_STAKE = 1e7, 5.0
 # Setting up a board costs about this much for each entry.
 _BOARD_WORK = 200
 # Below this size a dive is always the quicker.
 SEMIDEFINITE_LEAST_ITEMS = 25
 # One semidefinite node in so many starts a round of tabu search, and a root this many rounds.
 _TABU_EVERY, _ROOT_TABU_ROUNDS = 4, 10
+# A dive that does not finish may be held up by a poor incumbent.
+_DIVE_TABU_ROUNDS = 3
 
 Pieces = Sequence[tuple[Ints, float]]
 # Picks the place, among a node's free items, to branch on.
@@ -64,6 +68,15 @@ class Outcome(NamedTuple):
 def suits_semidefinite(problem: Problem) -> bool:
     """Whether a semidefinite node can pay at this size."""
     return SEMIDEFINITE_LEAST_ITEMS <= problem.n <= factored.FACTORED.most_items
+
+
+def dive_work(dive: Dive, stages: Stages) -> float:
+    """A guess at a whole dive's work, from its progress and from the row-knapsack gap."""
+    gap = stages.bounds.get("rows", -math.inf) - stages.run.incumbent.threshold
+    stakes = (
+        gap / (float(stages.node.problem.stakes.mean()) or math.inf) if 0 < gap < math.inf else 0.0
+    )
+    return max(dive.predicted_work(), _LEAST_DIVE_WORK * _GROWTH_PER_STAKE ** min(stakes, 100))
 
 
 def visit(stages: Stages) -> factored.Visit:
@@ -117,7 +130,7 @@ class Worker:
         ledger.note_visit(n, found, part.estimate, not semidefinite)
         gap = found.estimate - run.incumbent.threshold
         if dive is not None and not stages.done():
-            if not ledger.prefers_semidefinite(dive.predicted_work(), n, gap):
+            if not ledger.prefers_semidefinite(dive_work(dive, stages), n, gap):
                 return self.outcome(node, dive)
         elif not semidefinite:
             ledger.semidefinite_credit += 2 * found.work
@@ -127,11 +140,19 @@ class Worker:
         run, n = self.run, stages.node.problem.n
         saving = self.ledger.semidefinite_work(n, part.estimate - run.incumbent.threshold)
         work = min(saving / 2, DIVE_WORK / 4) if trial else max(DIVE_WORK, _DIVE_SWEEPS * n**2)
+        if (
+            not trial
+            and self.ledger.semidefinite_credit > 0
+            and suits_semidefinite(stages.node.problem)
+        ):
+            work = min(work, 2 * self.ledger.semidefinite_work(n, 0.0))
         cascade(stages, methods.LINEAR)
         dive = None
         if not stages.done() and fits_board(stages.node.problem):
             dive = Dive(stages.node, run.incumbent)
             dive.run(work, allowance, run.stop)
+            if not dive.finished and not trial:
+                primal.tabu(stages.node.problem, stages.node.x, run, _DIVE_TABU_ROUNDS, run.stop)
         spent = _BOARD_WORK * n * n + (dive.work if dive else 0.0)
         self.ledger.note_dive(spent, saving * (dive is None or dive.finished), trial)
         return dive

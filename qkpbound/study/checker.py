@@ -116,7 +116,8 @@ def _varied_instances(trials: int, random: np.random.Generator) -> Iterator[Inst
 
 def _feasible_selections(problem: Problem) -> Floats:
     selections = (np.arange(2**problem.n)[:, None] >> np.arange(problem.n) & 1).astype(float)
-    return selections[selections @ problem.weights <= problem.capacity]
+    uses, rows = selections @ problem.all_rows.matrix(problem.n).T, problem.all_rows
+    return selections[((rows.low <= uses) & (uses <= rows.high)).all(axis=1)]
 
 
 def _cuts_found(separator: Any, problem: Problem, random: np.random.Generator) -> list[Cut]:
@@ -154,8 +155,8 @@ def _counterexample(cut: Cut, selections: Floats, problem: Problem) -> Counterex
     np.add.at(form, (cut.first, cut.second), cut.products)
     np.add.at(form, (cut.items, cut.items), cut.linear)
     violations = np.einsum("ki,ki->k", selections @ form, selections) - cut.rhs
-    worst = int(np.argmax(violations))
-    if violations[worst] <= allowance(cut):
+    if violations.max(initial=0.0) <= allowance(cut):
         return None
+    worst = int(np.argmax(violations))
     x, weights = (tuple(map(int, part)) for part in (selections[worst], problem.weights))
     return Counterexample(cut, x, weights, int(problem.capacity), float(violations[worst]))

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -24,6 +24,7 @@ from qkpbound.model.sense import own_value
 from qkpbound.relaxations.lp import Lp
 from qkpbound.relaxations.protocol import Base, Relaxed
 from qkpbound.relaxations.sdp.admm import Sdp
+from qkpbound.result import Result
 from qkpbound.search.solving import solve
 from qkpbound.study.rounds import Incumbent, Progress, cutting_planes
 from qkpbound.study.runs import ALL_TOGETHER, NO_CUTS, Run
@@ -65,6 +66,7 @@ def compare_families(
     milp_seconds: float = 3.0,
     threads: int | None = None,
     callback: Callable[[Run], object] | None = None,
+    search: bool = False,
 ) -> list[Run]:
     """Run cutting planes with no cuts, with each family, and with all of them together.
 
@@ -80,6 +82,7 @@ def compare_families(
     milp_seconds : the limit on each separation MILP
     threads : for the search for the optimum
     callback : called with each row as it ends
+    search : whether each row also gets a whole search on the SDP, with its families at every node
 
     Returns
     -------
@@ -92,7 +95,9 @@ def compare_families(
     >>> [run.family for run in runs]
     ['none', 'sci', 'triangle', 'all']
     """
-    study = Study(families, base, mode, time_limit, max_rounds, max_cuts, milp_seconds, threads)
+    study = Study(
+        families, base, mode, time_limit, max_rounds, max_cuts, milp_seconds, threads, search
+    )
     runs = []
     for instance in checked_instances(instances, MAX_ITEMS, "the laboratory"):
         for run in study.runs(instance):
@@ -136,6 +141,7 @@ class Study:
     max_cuts: int = 10
     milp_seconds: float = 3.0
     threads: int | None = None
+    search: bool = False
 
     def __post_init__(self) -> None:
         if self.base not in BASES:
@@ -154,12 +160,34 @@ class Study:
         if known.status == "interrupted":
             self.stop.interrupt()
             return
+        if known.x is None:
+            why = "is infeasible" if known.status == "infeasible" else "gave no selection in time"
+            raise InputError(
+                f"{instance.name or 'the instance'} {why}, so there is no gap to close"
+            )
         bench = _Bench(self, instance, known.x, known.status == "optimal")
         with self.stop.catching_interrupts(), threadpool_limits(1):
-            yield bench.base_alone()
+            yield self._searched(bench.base_alone(), instance, [], known)
             for name, members in self.contenders.items():
                 if not self.stop:
-                    yield bench.with_cuts(name, members)
+                    yield self._searched(bench.with_cuts(name, members), instance, members, known)
+
+    def _searched(self, run: Run, instance: Instance, members: list[Any], known: Result) -> Run:
+        """Every search starts from the best selection, so that only its bounds differ."""
+        if not self.search:
+            return run
+        limit = 0 if self.stop else self.time_limit
+        result = solve(
+            instance,
+            limit,
+            start=known.x,
+            families=members,
+            threads=1,
+            callback=lambda _: bool(self.stop),
+        )
+        return replace(
+            run, nodes=result.nodes, search_seconds=result.seconds, search_status=result.status
+        )
 
     def _contenders(self) -> dict[str, list[Any]]:
         """The separators of each row after the first, under distinct names."""

@@ -42,6 +42,8 @@ class Run:
         Whether the bound rests on a user's cuts, and so holds only if those are valid.
     history
         (seconds, bound) at the start and after each round.
+    nodes, search_seconds, search_status
+        Of `solve` with this family alone at every node, if a search was asked for.
     """
 
     instance: str
@@ -62,6 +64,9 @@ class Run:
     status: str
     user_cuts: bool
     history: tuple[tuple[float, float], ...] = field(repr=False)
+    nodes: int | None = None
+    search_seconds: float | None = None
+    search_status: str | None = None
 
     @property
     def lower(self) -> float:
@@ -81,6 +86,7 @@ class Run:
     def record(self) -> dict[str, Any]:
         """The row as a JSON object, with null for what is not finite."""
         names = [each.name for each in fields(self)]
+        names = names[: names.index("nodes")] if self.nodes is None else names
         names[names.index("closed") : names.index("closed")] = ["lower", "upper", "gap"]
         return {name: _plain(getattr(self, name)) for name in names}
 
@@ -98,6 +104,8 @@ class Mean(NamedTuple):
     solve_seconds: float
     seconds: float
     user_cuts: bool
+    nodes: float | None = None
+    search_seconds: float | None = None
 
 
 def by_family(runs: Iterable[Run]) -> dict[str, list[Run]]:
@@ -122,6 +130,8 @@ def means(runs: Iterable[Run]) -> list[Mean]:
             fmean(run.solve_seconds for run in group),
             fmean(run.seconds for run in group),
             any(run.user_cuts for run in group),
+            _finite_mean([run.nodes for run in group]),
+            _finite_mean([run.search_seconds for run in group]),
         )
         for family, group in by_family(runs).items()
     ]

@@ -29,7 +29,7 @@ _LATEX = {
 
 
 class Section(NamedTuple):
-    """The rows of one instance, or of the means, with one cell for each of `HEADINGS`."""
+    """The rows of one instance, or of the means, with one cell for each heading."""
 
     title: str
     rows: list[tuple[str, ...]]
@@ -38,6 +38,12 @@ class Section(NamedTuple):
 def printable(text: str) -> str:
     """The text on one line, with nothing that a terminal would act on."""
     return "".join(character if character.isprintable() else " " for character in text)
+
+
+def headings(runs: Sequence[Run]) -> tuple[str, ...]:
+    """With two more for a search, if there was one."""
+    searched = bool(runs) and runs[0].nodes is not None
+    return (*HEADINGS[:-1], *(("nodes", "search s") if searched else ()), HEADINGS[-1])
 
 
 def sections(runs: Sequence[Run]) -> list[Section]:
@@ -63,6 +69,8 @@ def notes(runs: Sequence[Run]) -> list[str]:
             lines.append(f"{kind.capitalize()} separation: {', '.join(names)}.")
     if not all(run.proved for run in runs):
         lines.append("A best known value is not proved optimal: true gaps may be smaller.")
+    if any(run.search_status not in (None, "optimal") for run in runs):
+        lines.append("> marks a search that did not finish.")
     if any(run.user_cuts for run in runs):
         lines.append(f"{USER_MARK} rests on a user's cuts, and holds only if they are valid.")
     return lines
@@ -71,7 +79,7 @@ def notes(runs: Sequence[Run]) -> list[str]:
 def as_text(runs: Sequence[Run]) -> str:
     """Aligned columns, never wrapped or cut short to fit a terminal."""
     parts = sections(runs)
-    rows = [HEADINGS, *(row for section in parts for row in section.rows)]
+    rows = [headings(runs), *(row for section in parts for row in section.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
 
     def line(cells: Sequence[str]) -> str:
@@ -81,7 +89,7 @@ def as_text(runs: Sequence[Run]) -> str:
 
     lines = []
     for section in parts:
-        lines += [section.title, line(HEADINGS), *map(line, section.rows), ""]
+        lines += [section.title, line(rows[0]), *map(line, section.rows), ""]
     return "\n".join([*lines, *notes(runs), ""])
 
 
@@ -105,17 +113,18 @@ def as_csv(runs: Sequence[Run]) -> str:
 
 def as_latex(runs: Sequence[Run]) -> str:
     """A tabular that needs no package."""
+    names = headings(runs)
 
     def escaped(text: str) -> str:
         return "".join(_LATEX.get(character, character) for character in text)
 
     def across(text: str) -> str:
-        return rf"\multicolumn{{{len(HEADINGS)}}}{{l}}{{{escaped(text)}}} \\"
+        return rf"\multicolumn{{{len(names)}}}{{l}}{{{escaped(text)}}} \\"
 
     def line(cells: Sequence[str]) -> str:
         return " & ".join(map(escaped, cells)) + r" \\"
 
-    lines = [rf"\begin{{tabular}}{{l{'r' * (len(HEADINGS) - 2)}l}}", r"\hline", line(HEADINGS)]
+    lines = [rf"\begin{{tabular}}{{l{'r' * (len(names) - 2)}l}}", r"\hline", line(names)]
     for section in sections(runs):
         lines += [r"\hline", across(section.title), *map(line, section.rows)]
     return "\n".join([*lines, r"\hline", *map(across, notes(runs)), r"\end{tabular}", ""])
@@ -130,6 +139,7 @@ def writer_for(path: Path) -> Callable[[Sequence[Run]], str]:
 
 
 def _cells(row: Run | Mean, bound: str, status: str, digits: int) -> tuple[str, ...]:
+    over = ">" * (isinstance(row, Run) and row.search_status != "optimal")
     return (
         printable(row.family) + USER_MARK * row.user_cuts,
         bound,
@@ -139,6 +149,11 @@ def _cells(row: Run | Mean, bound: str, status: str, digits: int) -> tuple[str, 
         f"{row.cuts:.{digits}f}",
         f"{row.separation_seconds:.3f}",
         f"{row.solve_seconds:.3f}",
+        *(
+            ()
+            if row.nodes is None
+            else (f"{over}{row.nodes:.{digits}f}", f"{over}{row.search_seconds:.2f}")
+        ),
         status,
     )
 

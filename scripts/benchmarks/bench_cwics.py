@@ -3,16 +3,25 @@
 import argparse
 import math
 import warnings
+from itertools import pairwise
 from statistics import mean
+from unittest import mock
 
 import qkp_bench as bench
 import qkp_peers
 
 import qkpbound as qb
+from qkpbound.bounding import tuning
+from qkpbound.bounding.cascade import cascade, first_tabu
+from qkpbound.bounding.methods import METHODS
+from qkpbound.bounding.stages import Stages
+from qkpbound.relaxations.sdp import SDP
 
 FILES = "soutif/jeu_100_"
 # The SDP's mean gap is 0.40%, so this much above it is 0.41%.
 NEAR = 1e-4
+HARD = [("correlated", n, seed) for n in (60, 80, 100) for seed in (0, 2)]
+HARD += [("signed", n, seed) for n in (80, 100) for seed in (2, 3)]
 SCS_TOLERANCES, SCS_SECONDS = (1e-3, 1e-4, 1e-5), 20.0
 
 
@@ -59,6 +68,34 @@ def beside_scs(data: bench.Data, _: argparse.Namespace) -> None:
     print(f"mean {mean(ours):.3f} s, SCS {mean(theirs):.3f} s: {ratio:.1f} times faster")
 
 
+def turns(_: bench.Data, __: argparse.Namespace) -> None:
+    """CWICS beside the ADMM with quick cuts and fixing alone, on instances that neither closes."""
+
+    def admm_alone(stages: Stages) -> None:
+        stages.effort = tuning.CWICS_EFFORT
+        while not stages.done():
+            cascade(stages, (first_tabu, lambda each: each.follow(SDP, True)))
+            stages.effort = min(stages.effort * tuning.EFFORT_GROWTH, tuning.MOST_EFFORT)
+
+    ratios = []
+    for kind, n, seed in HARD:
+        instance = qb.generate(n, seed=seed, kind=kind)
+        ours = qb.bound(instance, "cwics", 10, threads=1)
+        with mock.patch.dict(METHODS, cwics=admm_alone):
+            alone = qb.bound(instance, "cwics", 10, threads=1)
+        best = max(ours.lower, alone.lower)
+        gaps = [result.upper / best - 1 for result in (ours, alone)]
+        ratios.append(gaps)
+        steps = pairwise(ours.history)
+        looping = sum(b.seconds - a.seconds for a, b in steps if b.stage == "cwics")
+        print(f"{instance.name:24}", *map(bench.percent, gaps), f"loop {looping:.1f} s", flush=True)
+    print(
+        "mean gaps of cwics and of the ADMM:",
+        *(bench.percent(mean(each)) for each in zip(*ratios, strict=True)),
+    )
+
+
 if __name__ == "__main__":
     sections = {"sdp": gaps("sdp", 2), "cwics": gaps("cwics", 20), "scs": beside_scs}
+    sections |= {"quick": gaps("cwics", 2), "turns": turns}
     bench.main(argparse.ArgumentParser(description=__doc__), sections)

@@ -2,10 +2,8 @@
 
 import argparse
 import math
-from collections.abc import Callable
 from statistics import median
 
-import numpy as np
 import qkp_bench as bench
 import qkp_peers
 
@@ -21,12 +19,15 @@ WARM_FILES = "^soutif/jeu_.00_(25|50)_[17]"
 def standard(data: bench.Data, options: argparse.Namespace) -> None:
     """One thread and solve time only, with a time-out counted as the limit."""
     limit, times = options.time_limit or STANDARD_SECONDS, {}
+    earlier = qkp_peers.Release(options.release) if options.release else None
     for case in data.cases("^soutif/"):
         result = qb.solve(case.instance, limit, threads=1)
         bench.check(case, result)
         answers = {"qkpbound": result}
         for name in filter(None, options.peers.split(",")):
             answers[name] = qkp_peers.GENERAL[name](case.instance, limit)
+        if earlier is not None:
+            answers["release"] = earlier.solve(case.instance, limit)
         if options.external:
             answers["external"] = qkp_peers.external(options.external, case.path, limit)
         for name, answer in answers.items():
@@ -64,44 +65,20 @@ def large_set(name: str) -> bench.Section:
     return section
 
 
-def _negative(n: int, seed: int) -> qb.Instance:
-    plain = qb.generate(n, 0.5, seed)
-    flipped = np.triu(np.random.default_rng(seed).random((n, n)) < 0.3, 1)
-    return qb.Instance(
-        np.where(flipped | flipped.T, -1, 1) * plain.Q, plain.weights, plain.capacity
-    )
-
-
-def _correlated(n: int, seed: int) -> qb.Instance:
-    """Each weight follows the item's total profit, but for a little noise."""
-    plain = qb.generate(n, 0.5, seed)
-    totals = plain.Q.sum(axis=1)
-    weights = np.rint(25 * totals / totals.mean()) + np.random.default_rng(seed).integers(0, 3, n)
-    return qb.Instance(plain.Q, weights, plain.capacity)
-
-
-def _hidden_clique(n: int, seed: int) -> qb.Instance:
-    """A clique of the square root of n, planted in a random graph, and room for just that many."""
-    random, size = np.random.default_rng(seed), math.isqrt(n)
-    edges, members = random.random((n, n)) < 0.5, random.permutation(n)[:size]
-    edges[np.ix_(members, members)] = True
-    return qb.Instance(np.triu(edges, 1), np.ones(n), size)
-
-
-KINDS: dict[str, Callable[[int, int], qb.Instance]] = {
-    "5% density": lambda n, seed: qb.generate(n, 0.05, seed),
-    "30% negative": _negative,
-    "correlated": _correlated,
-    "hidden clique": _hidden_clique,
+KINDS = {
+    "5% density": (0.05, "plain"),
+    **{kind: (0.5, kind) for kind in ("signed", "correlated", "clique")},
 }
 
 
 def kinds(_: bench.Data, options: argparse.Namespace) -> None:
     """Three seeds of each kind and size, on all cores."""
-    for name, make in KINDS.items():
+    for name, (density, kind) in KINDS.items():
         for n in (100, 200):
             limit = options.time_limit or STANDARD_SECONDS
-            results = [qb.solve(make(n, seed), limit) for seed in range(3)]
+            results = [
+                qb.solve(qb.generate(n, density, seed, kind=kind), limit) for seed in range(3)
+            ]
             print(
                 f"{name:14} n = {n}: proved {sum(r.status == 'optimal' for r in results)} of 3, "
                 f"median {median(r.seconds for r in results):.2f} s, "
@@ -143,5 +120,6 @@ if __name__ == "__main__":
         metavar="COMMAND",
         help="with {} for the file; its last line is the optimum, then perhaps its seconds",
     )
+    qkp_peers.Release.add_option(parser)
     sets = {name: large_set(name) for name in ("group2", "large", "team")}
     bench.main(parser, {"standard": standard, **sets, "kinds": kinds, "warm": warm})

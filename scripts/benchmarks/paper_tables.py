@@ -10,7 +10,7 @@ from typing import Any
 
 from bench_cuts import instances
 
-from qkpbound import Instance, bound, solve
+from qkpbound import Instance, bound, generate, solve
 from qkpbound.cuts import Cut, Point
 from qkpbound.cuts.families import separators
 from qkpbound.cwics.loop import CWICS
@@ -72,7 +72,7 @@ def table_6(arguments: argparse.Namespace) -> Rows:
 
 
 def _cwics_table(arguments: argparse.Namespace, n: int) -> Rows:
-    yield "instance", "OptGap %", "DuGap %", "iterations", "seconds", "MILP s"
+    yield "instance", "SDP gap %", "OptGap %", "DuGap %", "iterations", "seconds", "MILP s"
     limit = arguments.milp_seconds or paper_parameters(n)[2]
     for instance in _chosen(arguments, n, 5):
         optimum = solve(instance).lower
@@ -83,7 +83,10 @@ def _cwics_table(arguments: argparse.Namespace, n: int) -> Rows:
         for family in families:
             family.by_milp = _timed(family.by_milp, spent)
         result = bound(instance, "cwics", preset="paper", families=families)
-        gaps = _percent(result.upper, optimum), _percent(result.upper, result.lower)
+        semidefinite = Sdp(Problem.of(instance)).solve([], Stop())
+        assert semidefinite is not None
+        gaps = [_percent(upper, optimum) for upper in (semidefinite.upper, result.upper)]
+        gaps.append(_percent(result.upper, result.lower))
         iterations = max(sum(step.stage == "cwics" for step in result.history) - 1, 0)
         yield instance.name, *gaps, iterations, f"{result.seconds:.1f}", f"{sum(spent):.1f}"
 
@@ -100,6 +103,8 @@ def _timed(search: Callable[[Point, Stop], list[Cut]], spent: list[float]) -> An
 
 def _chosen(arguments: argparse.Namespace, n: int, count: int) -> list[Instance]:
     every = enumerate(instances(n, count), 1)
+    if arguments.density:
+        every = enumerate((generate(n, arguments.density, seed + 1) for seed in range(count)), 1)
     chosen = [instance for number, instance in every if number in (arguments.instances or [number])]
     if arguments.fill is None:
         return chosen
@@ -124,6 +129,7 @@ def main(words: list[str] | None = None) -> None:
     parser.add_argument("--sizes", type=int, nargs="+", default=[50, 100], help="for Table 4")
     parser.add_argument("--milp-seconds", type=float, help="for Tables 5 and 6 (3 and 10 s)")
     parser.add_argument("--fill", type=float, help="set each capacity to this share of all weights")
+    parser.add_argument("--density", type=float, help="the same for every instance")
     arguments = parser.parse_args(words)
     for number in arguments.tables:
         print(f"\nTable {number}. {tables[number].__doc__}\n")

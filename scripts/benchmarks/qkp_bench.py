@@ -47,6 +47,14 @@ class Data:
                 rounding = 0.05 if name.startswith("team") else 0.0
                 yield Case(name, path, instance, float(row["best_known"]), rounding)
 
+    def hard_cases(self, pattern: str) -> Iterator[Case]:
+        """The cases of hard.csv, named folder/file, that match."""
+        for row in self.table("hard.csv"):
+            name, path = row["file"].rsplit(".", 1)[0], self._folder / row["file"]
+            if re.search(pattern, name) and re.search(self._only, name):
+                best = float(row["best_known"])
+                yield Case(name, path, qb.read(path), best, 1e-8 * abs(best) * (best % 1 > 0))
+
 
 Section = Callable[[Data, argparse.Namespace], None]
 
@@ -72,12 +80,15 @@ def warm_up() -> None:
         qb.bound(instance, method, time_limit=0.5)
     qb.bound(instance, "cwics", start="b", max_iterations=3)
     qb.solve(instance)
+    for n, kind in [(50, "correlated"), (90, "correlated"), (50, "exactly"), (90, "conflicts")]:
+        qb.solve(qb.generate(n, kind=kind), 0.5, threads=1)
 
 
 def check(case: Case, result: qb.Result) -> None:
-    """A bound below a known value is a defect, whatever else is being measured."""
-    if result.upper < case.best - case.rounding:
-        raise SystemExit(f"{case.name}: the bound {result.upper} is below {case.best}")
+    """A bound that cuts off a known value is a defect, whatever else is being measured."""
+    sign, bound = (1, result.upper) if case.instance.sense == "max" else (-1, result.lower)
+    if sign * (case.best - bound) > case.rounding:
+        raise SystemExit(f"{case.name}: the bound {bound} cuts off {case.best}")
 
 
 def percent(share: float) -> str:

@@ -1,8 +1,14 @@
-"""General solvers on the standard linearisation, SCS on the SDP, and any external command."""
+"""General solvers on the standard linearisation, SCS on the SDP, any external command, and
+another checkout.
+"""
 
+import argparse
 import math
+import os
+import pickle
 import shlex
 import subprocess
+import sys
 import time
 from pathlib import Path
 from typing import NamedTuple
@@ -39,6 +45,10 @@ def _linearisation(instance: qb.Instance) -> tuple[np.ndarray, sp.csr_array, np.
         [(first + second)[~gain], -own[~gain]],
     ]
     limits = np.r_[instance.capacity, np.zeros(2 * gain.sum()), np.ones((~gain).sum())]
+    if (rows := instance.constraints) is not None:
+        high, low = np.isfinite(rows.ub), np.isfinite(rows.lb)
+        blocks.append([sp.vstack([rows.A[high], -rows.A[low]]), None])
+        limits = np.r_[limits, rows.ub[high], -rows.lb[low]]
     return np.r_[Q.diagonal(), 2 * pairs.data], sp.block_array(blocks, format="csr"), limits
 
 
@@ -110,3 +120,42 @@ def scs(instance: qb.Instance, tolerance: float, seconds: float) -> tuple[float,
     model = cp.Problem(cp.Maximize(cp.sum(cp.multiply(instance.Q, X))), rows)
     value = model.solve(solver="SCS", eps=tolerance, time_limit_secs=seconds)
     return value, model.solver_stats.solve_time
+
+
+_SERVER = """
+import pickle, sys
+import qkpbound as qb
+qb.solve(qb.generate(60, 0.25, seed=4, capacity=600)), qb.bound(qb.generate(60, 0.25), time_limit=1)
+while sys.stdin.buffer.peek(1):
+    data, code = pickle.load(sys.stdin.buffer)
+    space = {"qb": qb, "instance": qb.Instance(*data)}
+    exec(code, space)
+    print(*space["answer"], flush=True)
+"""
+
+
+class Release:
+    """Another checkout of qkpbound, in a process of its own that waits while we are timed."""
+
+    def __init__(self, folder: Path) -> None:
+        places = {"cwd": folder, "env": {**os.environ, "PYTHONPATH": str(folder.resolve())}}
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        self._process = subprocess.Popen([sys.executable, "-c", _SERVER], **places, **pipes)
+        self.solve(qb.generate(5), 1.0)
+
+    @staticmethod
+    def add_option(parser: argparse.ArgumentParser) -> None:
+        """--release FOLDER."""
+        parser.add_argument("--release", type=Path, metavar="FOLDER", help="a checkout to compare")
+
+    def run(self, instance: qb.Instance, code: str) -> Answer:
+        """Run code that sets `answer`, on a maximisation with no rows."""
+        data = instance.Q, instance.weights, instance.capacity
+        self._process.stdin.write(pickle.dumps((data, code)))
+        self._process.stdin.flush()
+        return Answer(*map(float, self._process.stdout.readline().split()))
+
+    def solve(self, instance: qb.Instance, seconds: float) -> Answer:
+        """On one thread."""
+        call = f"r = qb.solve(instance, {seconds}, threads=1)"
+        return self.run(instance, f"{call}\nanswer = r.lower, r.upper, r.seconds")

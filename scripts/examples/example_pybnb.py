@@ -1,6 +1,7 @@
 """qkpbound's bound at the nodes of a third party's search: `example_pybnb.py FILE [METHOD]`."""
 
 import sys
+from collections.abc import Iterator
 
 import pybnb
 
@@ -8,56 +9,38 @@ import qkpbound as qb
 
 
 class Knapsack(pybnb.Problem):
-    """pybnb owns the queue. A node's state is its fixings and its parent's result."""
+    """pybnb owns the queue, and the state of each of its nodes is one of ours."""
 
     def __init__(self, instance: qb.Instance, method: str) -> None:
         if instance.sense != "max":
             raise qb.InputError("this example is written for maximisations")
-        self._instance, self._method = instance, method
-        self._fixed: dict[int, int] = {}
-        self._parent: qb.Result | None = None
-        self._result: qb.Result | None = None
-        self.best = qb.bound(instance, method, max_iterations=1)
-
-    def _bounded(self) -> qb.Result:
-        if self._result is None:
-            self._result = qb.bound(
-                self._instance,
-                self._method,
-                fixed=self._fixed,
-                warm_start=self._parent,
-                cutoff=self.best.lower,
-                max_iterations=3,
-            )
-            self.best = max(self.best, self._result, key=lambda result: result.lower)
-        return self._result
+        self.best = self._node = qb.Node(instance, method)
 
     def sense(self) -> int:
         return pybnb.maximize
 
     def objective(self) -> float:
-        self._bounded()
         return self.best.lower
 
     def bound(self) -> float:
-        return max(self._bounded().upper, self.best.lower)
+        return max(self._node.upper, self.best.lower)
 
     def save_state(self, node: pybnb.Node) -> None:
-        node.state = self._fixed, self._parent
+        node.state = self._node
 
     def load_state(self, node: pybnb.Node) -> None:
-        (self._fixed, self._parent), self._result = node.state, None
+        self._node = node.state
 
-    def branch(self) -> list[pybnb.Node]:
-        result, children = self._bounded(), []
-        if result.branch is not None:
-            for value in (0, 1):
-                children.append(pybnb.Node())
-                children[-1].state = {**self._fixed, **result.fixed, result.branch: value}, result
-        return children
+    def branch(self) -> Iterator[pybnb.Node]:
+        parent = self._node
+        for value in () if parent.branch is None else (0, 1):
+            child = pybnb.Node()
+            child.state = parent.child({parent.branch: value}, cutoff=self.best.lower)
+            self.best = max(self.best, child.state, key=lambda node: node.lower)
+            yield child
 
 
-def search(instance: qb.Instance, method: str = "rows") -> tuple[float, list[int], int]:
+def search(instance: qb.Instance, method: str = "auto") -> tuple[float, list[int], int]:
     """The optimum, its items, and the nodes that pybnb took."""
     problem = Knapsack(instance, method)
     outcome = pybnb.Solver(comm=None).solve(problem, log=None)

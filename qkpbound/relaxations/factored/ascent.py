@@ -82,11 +82,11 @@ def _multiply(costs: Floats, factor: Table, out: Table) -> None:
 
 @partial(compiled, inline="always")
 def _gather(vectors: Vectors, v: int, factor: Table) -> tuple[Row, float]:
-    """V'b, and b'b."""
+    """V'b, and b'b without the entry for row 0, which never moves."""
     row, length = zero(factor), 0.0
     for k in range(np.uint64(vectors.starts[v]), np.uint64(vectors.starts[v + 1])):
         row = add(row, vectors.values[k], load(factor, vectors.places[k]))
-        length += vectors.values[k] * vectors.values[k]
+        length += vectors.values[k] * vectors.values[k] * (vectors.places[k] > 0)
     return row, length
 
 
@@ -104,7 +104,7 @@ def _press_squares(
 ) -> float:
     vectors, multipliers, value = squares.vectors, squares.multipliers, 0.0
     for v in range(len(multipliers)):
-        row, length = _gather(vectors, v, factor)
+        row, length = _gather(vectors, v, factor)[0], vectors.starts[v + 1] - vectors.starts[v]
         slack, step = total(times(row, row)) - 1.0, penalty / (length * length)
         pressed = max(multipliers[v] - step * slack, 0.0)
         value += pressed * slack if update else (multipliers[v] ** 2 - pressed**2) / (2 * step)
@@ -124,7 +124,7 @@ def _press_products(
     while p < len(owners):
         owner, pressure, back = owners[p], 0.0, zero(factor)
         row, length = _gather(slacks, owner, factor)
-        plain, step = total(times(first, row)), penalty / (length + 1e-30)
+        plain, step = total(times(first, row)), penalty / max(length, 1.0)
         while p < len(owners) and owners[p] == owner:
             place, sign = literals[p] >> 1, 1.0 - 2.0 * (literals[p] & 1)
             own = load(factor, place)

@@ -48,7 +48,7 @@ class Factored:
         self._space = ascent.new_space(order, start.factor.shape[1])
         self._padded = ascent.aligned((self._space.arrays.shape[1], start.factor.shape[1]))
         self._factor = self._padded[:order]
-        self._factor[:] = start.factor
+        self._factor[:], self._space.diagonal[:] = start.factor, start.diagonal
         self._form = signs.objective_form(problem)
         self._costs = np.zeros((len(self._padded), order), dtype=np.float32)
         self._costs[:order] = self._form.matrix / self.unit
@@ -70,23 +70,23 @@ class Factored:
         self._rounds += 1
         if self._rounds > 1 and not stop:
             self._separate(min(corners, 3) if self._early else corners)
+        self._rebase()
         self._ascend(_UPDATES, length * _STEPS, 1.0, stop)
         return self.estimate
 
     def certified(self, steps: int, stop: Stop) -> Relaxed:
         """The bound, after so many steps that only prepare its certificate."""
+        self._rebase()
         self._ascend(1, steps, _SOFTNESS, stop)
         self.work += 600 * self._costs.size
-        unit, squares = self.unit, self.squares
-        products = (
-            each._replace(multipliers=unit * each.multipliers) for each in (self.rows, self.covers)
-        )
-        form = signs.with_cuts(
-            self._form, Squares(squares.vectors, unit * squares.multipliers), *products
-        )
+        unit, squares, form = self.unit, self.squares, self._with_cuts()
+        # The costs hold the equalities' terms, which the certificate chooses afresh.
         diagonal = unit * self._space.diagonal
         try:
-            form = self._on_equalities(form, diagonal)
+            if self._zeros.size:
+                form = signs.with_equalities(
+                    form, self._dense_zeros, self._projecting(form, diagonal, unit)
+                )
             least = float(np.linalg.eigvalsh(np.diag(diagonal) - form.matrix)[0])
         except np.linalg.LinAlgError:
             least = 0.0
@@ -104,8 +104,9 @@ class Factored:
         rows, covers = (
             each._replace(multipliers=each.multipliers.copy()) for each in (self.rows, self.covers)
         )
+        pulls = (self._pulls + self._base @ self._factor).astype(np.float32)
         state = self._factor.copy(), squares, self._side_ids[rows.owners], rows, covers
-        return FactoredStart(self.unit, *state, self._zero_ids, self._pulls.copy())
+        return FactoredStart(self.unit, *state, self._zero_ids, pulls, self._space.diagonal.copy())
 
     @property
     def _early(self) -> bool:
@@ -116,7 +117,7 @@ class Factored:
         penalties = (
             penalty,
             penalty * (_EARLY_ROW_SHARE if self._early else _ROW_SHARE),
-            self._stiffness,
+            _STIFFNESS,
         )
         cuts = self.squares, self.rows, self.covers, self._zeros, as_table(self._pulls)
         model = ascent.Model(self._costs, *cuts, *penalties)
@@ -160,6 +161,13 @@ class Factored:
         if not self._early and weights.min() < weights.max() and self.x.sum() <= _COVER_ITEMS:
             self._renew_covers(Y)
 
+    def _with_cuts(self) -> signs.Form:
+        unit, (vectors, multipliers) = self.unit, self.squares
+        products = (
+            each._replace(multipliers=unit * each.multipliers) for each in (self.rows, self.covers)
+        )
+        return signs.with_cuts(self._form, Squares(vectors, unit * multipliers), *products)
+
     def _set_equalities(self, start: FactoredStart) -> None:
         rows, order = self.problem.rows, len(self._factor)
         self._zeros, self._zero_ids = (
@@ -167,24 +175,31 @@ class Factored:
             rows.ids[rows.low == rows.high],
         )
         self._pulls = carried(start.pulls, start.zero_ids, self._zero_ids)
-        self._dense_zeros, self._stiffness = self._zeros.dense(order), _STIFFNESS
-        if self._zeros.size:
-            # The penalty must outweigh the objective's own pull away from each equality.
-            zeros, costs = self._dense_zeros[:, 1:], self._costs[1:order]
-            bends = ((zeros @ costs[:, 1:]) * zeros).sum(axis=1) / (zeros**2).sum(axis=1)
-            self._stiffness += 2 * float(bends.max(initial=0.0))
-            if self.cold:  # or else the first steps run to a corner, where no gradient is left
-                self._pulls[:] = -np.linalg.lstsq(zeros.T, costs @ self._factor)[0]
+        self._dense_zeros = zeros = self._zeros.dense(order)
+        inner = zeros * (np.arange(order) > 0)  # the constant's row cannot help to meet them
+        gram = inner @ inner.T * (1 + 1e-9 * np.eye(len(zeros)))
+        self._inverse = np.linalg.solve(gram, inner) if len(zeros) else zeros
+        self._base = np.zeros_like(zeros)
 
-    def _on_equalities(self, form: signs.Form, diagonal: Floats) -> signs.Form:
-        """Leave of Diag(y) - M only its part on the null space of the equalities."""
-        zeros = self._dense_zeros
-        if not len(zeros):
-            return form
-        inverse = np.linalg.solve(zeros @ zeros.T * (1 + 1e-11 * np.eye(len(zeros))), zeros)
+    def _projecting(self, form: signs.Form, diagonal: Floats | float, bend: float) -> Floats:
+        """Multipliers that leave Diag(y) - M as it is on the equalities, and `bend` off them."""
+        inverse = self._inverse
         image = inverse * diagonal - inverse @ form.matrix
-        multipliers = image - 0.5 * (image @ zeros.T) @ inverse - 0.5 * self.unit * inverse
-        return signs.with_equalities(form, zeros, multipliers)
+        return image - 0.5 * ((image + bend * inverse) @ inverse.T) @ self._dense_zeros
+
+    def _rebase(self) -> None:
+        """Move the equalities' multipliers into the costs, where they turn with the factor.
+
+        Otherwise the certificate loses in proportion to what the equalities are missed by.
+        """
+        if not self._zeros.size:
+            return
+        order, unit, first = len(self._factor), self.unit, self.cold and self._rounds <= 1
+        diagonal = 0.0 if first else unit * self._space.diagonal
+        base = np.nan_to_num(self._projecting(self._with_cuts(), diagonal, 0.0) / unit)
+        self._pulls -= (not first) * (base - self._base) @ self._factor
+        half, self._base = self._dense_zeros.T @ base, base
+        self._costs[:order] = self._form.matrix / unit + half + half.T
 
     def _set_rows(self, owners: Ints, literals: Ints, multipliers: Floats) -> None:
         """Sort the products by their rows, and add up the multipliers of those that repeat."""
@@ -197,7 +212,9 @@ class Factored:
         V, (slacks, owners, literals, multipliers) = self._factor, self.rows
         if not slacks.size:
             return
-        lengths = np.sqrt(np.add.reduceat(slacks.values**2, slacks.starts[:-1]))
+        lengths = np.sqrt(
+            np.add.reduceat(slacks.values**2 * (slacks.places > 0), slacks.starts[:-1])
+        )
         plain = np.add.reduceat(slacks.values * V[slacks.places, 0], slacks.starts[:-1]) / lengths
         tight = np.zeros(slacks.size, dtype=bool)
         tight[np.argsort(plain)[:_MOST_SLACKS]] = True

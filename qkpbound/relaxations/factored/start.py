@@ -28,6 +28,7 @@ class FactoredStart(NamedTuple):
     covers: Products
     zero_ids: Ints
     pulls: Floats
+    diagonal: Floats
 
     def moved(self, move: Transfer, problem: Problem) -> "FactoredStart":
         """A fixed item's sign becomes the constant's, or its opposite."""
@@ -39,8 +40,9 @@ class FactoredStart(NamedTuple):
             covers, left = _moved(covers, move)
             slacks = self.covers.slacks.moved(move).chosen(left)
             covers = covers._replace(slacks=slacks, owners=np.arange(slacks.size))
-        factor, ids = move.bordered().vector(self.factor), self.side_ids[kept]
-        return self._replace(factor=factor, squares=squares, side_ids=ids, rows=rows, covers=covers)
+        factor, diagonal = map(move.bordered().vector, (self.factor, self.diagonal))
+        cuts = squares, self.side_ids[kept], rows, covers
+        return FactoredStart(self.unit, factor, *cuts, self.zero_ids, self.pulls, diagonal)
 
 
 def _moved(products: Products, move: Transfer) -> tuple[Products, Bools]:
@@ -75,4 +77,6 @@ def cold_start(problem: Problem, x: Floats, random: np.random.Generator) -> Fact
     vectors = Vectors(3 * np.arange(len(i) + 1), places, values.ravel())
     squares, none = Squares(vectors, np.abs(profits[huge]) / (8 * unit)), NO_PRODUCTS.owners
     pulls = np.zeros((0, rank), dtype=np.float32)
-    return FactoredStart(unit, factor, squares, none, NO_PRODUCTS, NO_PRODUCTS, none, pulls)
+    return FactoredStart(
+        unit, factor, squares, none, NO_PRODUCTS, NO_PRODUCTS, none, pulls, np.zeros(n + 1)
+    )

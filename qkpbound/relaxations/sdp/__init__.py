@@ -23,12 +23,11 @@ _CAUTION = 1.5
 
 
 def steps(task: Task) -> Steps:
-    """ADMM batches. If `task.options` is true, with rounds of quick cuts where affordable."""
+    """ADMM batches. `task.options` may name families to separate where affordable, or be True."""
     problem, memory, stop = task.problem, task.memory, task.stop
-    wanted = task.options and problem.n <= SEPARATION_MOST_ITEMS
-    separators = (
-        task.cutting.separators(problem, QUICK_FAMILIES, mode="heuristic") if wanted else []
-    )
+    families = QUICK_FAMILIES if task.options is True else task.options
+    wanted = families and problem.n <= SEPARATION_MOST_ITEMS
+    separators = task.cutting.separators(problem, families, mode="heuristic") if wanted else []
     if problem.rows.size and problem.n <= SEPARATION_MOST_ITEMS and not wanted:
         separators = [ROW_PRODUCTS]
     reserve = 2 * semidefinite_seconds(problem.n)

@@ -1,0 +1,102 @@
+"""A user's own search: on `Node` beside `solve`, on `bound` beside another checkout, and memory."""
+
+import argparse
+import heapq
+import inspect
+import itertools
+import time
+import tracemalloc
+from typing import Any
+
+import qkp_bench as bench
+import qkp_peers
+
+import qkpbound as qb
+
+SECONDS, NODES = 10.0, 1000
+
+
+def on_nodes(instance: qb.Instance) -> qb.Node:
+    """The search of the manual."""
+    best = root = qb.Node(instance)
+    queue, order = [(-root.upper, 0, root)], itertools.count(1)
+    while queue:
+        parent = heapq.heappop(queue)[-1]
+        if parent.branch is None or parent.upper <= best.lower:
+            continue
+        for value in (0, 1):
+            child = parent.child({parent.branch: value}, cutoff=best.lower)
+            best = max(best, child, key=lambda node: node.lower)
+            heapq.heappush(queue, (-child.upper, next(order), child))
+    return best
+
+
+def on_bound(instance: Any, seconds: float) -> tuple[float, float, float]:
+    """The same with `bound`, as the first release's manual has it, but for the time limit."""
+    import heapq
+    import itertools
+    import time
+
+    began, best = time.perf_counter(), qb.bound(instance, "rows", threads=1)
+    queue, order = [], itertools.count()
+
+    def keep(fixed: dict, node: Any) -> None:
+        if node.branch is not None:
+            heapq.heappush(queue, (-node.upper, next(order), {**fixed, **node.fixed}, node))
+
+    keep({}, best)
+    while queue and queue[0][-1].upper > best.lower and time.perf_counter() < began + seconds:
+        _, _, fixed, parent = heapq.heappop(queue)
+        for value in (0, 1):
+            more = {**fixed, parent.branch: value}
+            child = qb.bound(instance, "rows", fixed=more, warm_start=parent, cutoff=best.lower)
+            best = max(best, child, key=lambda result: result.lower)
+            keep(more, child)
+    return best.lower, best.lower, min(time.perf_counter() - began, seconds)
+
+
+def search(data: bench.Data, _: argparse.Namespace) -> None:
+    """On the standard files, and one thread."""
+    on_nodes(qb.generate(90, kind="correlated", capacity=200)), on_nodes(qb.generate(100, 0.25))
+    ours, solves = [], []
+    for case in data.cases("^soutif/"):
+        began, best = time.perf_counter(), on_nodes(case.instance)
+        ours.append(time.perf_counter() - began)
+        solves.append(qb.solve(case.instance, threads=1).seconds)
+        if best.lower < case.best:
+            raise SystemExit(f"{case.name}: the search ends at {best.lower}, below {case.best}")
+    mean, theirs = bench.geometric_mean(ours), bench.geometric_mean(solves)
+    print(
+        f"{len(ours)} files: {mean:.4f} s, {mean / theirs:.1f} times solve, most {max(ours):.2f} s"
+    )
+
+
+def warm_starts(data: bench.Data, options: argparse.Namespace) -> None:
+    """The search on `bound`, with a time-out counted as the limit."""
+    earlier, limit, ratios = qkp_peers.Release(options.release), options.time_limit, []
+    code = f"from typing import Any\n{inspect.getsource(on_bound)}\n"
+    code += f"answer = on_bound(instance, {limit})"
+    for case in data.cases("^soutif/"):
+        ours, theirs = on_bound(case.instance, limit)[2], earlier.run(case.instance, code).seconds
+        ratios.append(theirs / ours)
+        print(f"{case.name:24} {ours:7.3f} s  release {theirs:7.3f} s", flush=True)
+    print(f"{bench.geometric_mean(ratios):.1f} times faster over {len(ratios)} files")
+
+
+def memory(_: bench.Data, __: argparse.Namespace) -> None:
+    """Open nodes at n = 300, with nearly every item free."""
+    root = qb.Node(qb.generate(300, kind="correlated"), "rows", max_iterations=1)
+    tracemalloc.start()
+    nodes = [root.child({k % 300: k // 300 % 2}) for k in range(NODES)]
+    whole, shared = tracemalloc.get_traced_memory()[0], root._tree.held[0]
+    print(
+        f"a node: {(whole - shared) / len(nodes) / 1e3:.0f} kB, "
+        f"and {shared / NODES / 1e3:.0f} kB of multipliers"
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--time-limit", type=float, default=SECONDS)
+    qkp_peers.Release.add_option(parser)
+    bench.main(parser, {"search": search, "bound": warm_starts, "memory": memory})
