@@ -161,8 +161,8 @@ def force_by_row(rows: Rows, r: int, state: Ints, forced: Ints, count: Index) ->
 
 
 @kernel
-def propagate(rows: Rows, state: Ints) -> None:
-    """Fix what single rows decide, until nothing changes or a row cannot be met."""
+def propagate(rows: Rows, state: Ints) -> bool:
+    """Fix what single rows decide, until nothing changes. False if a row cannot be met."""
     forced, count, before = np.empty(len(state), dtype=np.int64), np.int64(0), np.int64(-1)
     while count > before:
         before = count
@@ -170,9 +170,10 @@ def propagate(rows: Rows, state: Ints) -> None:
             r = min(step, 2 * len(rows.low) - 1 - step)
             count = force_by_row(rows, r, state, forced, count)
             if count < 0:
-                return
+                return False
             if r == len(rows.low) - 1 and count == before:
-                return
+                return True
+    return True
 
 
 @kernel

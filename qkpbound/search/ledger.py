@@ -1,4 +1,4 @@
-"""What the two kinds of node have achieved, and so which of them a part should get."""
+"""What the kinds of node have achieved, and so which of them a part should get."""
 
 import math
 
@@ -11,13 +11,15 @@ _LEAST_DROP = 0.25
 # A semidefinite node's work for each entry of its matrix, until one has been seen.
 _FIRST_NODE_WORK, _FIXED_ITEMS = 2000.0, 30
 _FOLLOW = 0.1
+# Convex searches that fail get this share of the time, and one the time of so many nodes at most.
+_CONVEX_SHARE, _CONVEX_NODES = 0.1, 4.0
 
 
 class Ledger:
     """Work is counted as on a board. Threads may race here, for it only steers."""
 
     def __init__(self) -> None:
-        self.dive_credit = self.semidefinite_credit = 0.0
+        self.dive_credit = self.semidefinite_credit = self._convex_credit = 0.0
         self._node_work, self._drop, self._share = _FIRST_NODE_WORK, math.inf, _TRIAL_SHARE
 
     def semidefinite_work(self, n: int, gap: float) -> float:
@@ -34,6 +36,7 @@ class Ledger:
         if math.isfinite(before - visit.estimate):
             drop = min(max(before - visit.estimate, _LEAST_DROP * visit.unit), 3 * visit.unit)
             self._drop += _FOLLOW * (drop - self._drop)
+        self._convex_credit += _CONVEX_SHARE * visit.work
         if trial:
             self.semidefinite_credit -= visit.work
         else:
@@ -45,6 +48,19 @@ class Ledger:
             self.dive_credit += min(saved, 4 * work) - work
         else:
             self.semidefinite_credit += self._share * work
+
+    def convex_allowance(self, n: int, gap: float) -> float:
+        """The work that a convex search of a part may take, if it is its turn."""
+        one_node = self.semidefinite_work(n, 0.0)
+        return min(self.semidefinite_work(n, gap), _CONVEX_NODES * one_node) * (
+            self._convex_credit > 0
+        )
+
+    def note_convex(self, work: float, saved: float) -> None:
+        """Count a convex search, and the semidefinite work that it made needless."""
+        self._convex_credit += (
+            min(saved, _CONVEX_NODES * self.semidefinite_work(50, 0.0) + work) - work
+        )
 
     def prefers_semidefinite(self, by_rows: float, n: int, gap: float) -> bool:
         """Compare the two guesses for a part."""

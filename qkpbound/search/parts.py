@@ -23,6 +23,7 @@ from qkpbound.relaxations.cutting import Cutting
 from qkpbound.relaxations.memory import Memory
 from qkpbound.relaxations.protocol import Task
 from qkpbound.relaxations.rows import fits_board
+from qkpbound.search.convex import close_convexly
 from qkpbound.search.dive import Dive
 from qkpbound.search.ledger import Ledger
 from qkpbound.support.types import Ints
@@ -128,13 +129,18 @@ class Worker:
             return self.outcome(node, dive)
         found, n = visit(stages), node.problem.n
         ledger.note_visit(n, found, part.estimate, not semidefinite)
-        gap = found.estimate - run.incumbent.threshold
+        gap, nodes = found.estimate - run.incumbent.threshold, dive.nodes if dive else 1
+        if (work := ledger.convex_allowance(n, gap)) and not stages.done():
+            limits = work, allowance - nodes, run.stop
+            work, searched = close_convexly(node, found.relaxed, run.incumbent, *limits)
+            ledger.note_convex(work, ledger.semidefinite_work(n, gap) * stages.done())
+            nodes += searched
         if dive is not None and not stages.done():
             if not ledger.prefers_semidefinite(dive_work(dive, stages), n, gap):
-                return self.outcome(node, dive)
+                return self.outcome(node, dive)._replace(nodes=nodes)
         elif not semidefinite:
             ledger.semidefinite_credit += 2 * found.work
-        return self.outcome(node, None, found.estimate)._replace(nodes=dive.nodes if dive else 1)
+        return self.outcome(node, None, found.estimate)._replace(nodes=nodes)
 
     def _dive(self, stages: Stages, part: Part, trial: bool, allowance: int) -> Dive | None:
         run, n = self.run, stages.node.problem.n
