@@ -11,9 +11,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from qkpbound import __version__
+from qkpbound.distribute import Lost
+from qkpbound.distribute.cluster import on_cluster
+from qkpbound.distribute.processes import on_processes
 from qkpbound.errors import InputError
 from qkpbound.study.journal import Journal, open_journal
-from qkpbound.study.workers import Lost, on_cluster, on_processes
 from qkpbound.support.cores import available_cores
 
 COMMANDS = ("bound", "solve", "cuts")

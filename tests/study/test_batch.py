@@ -80,7 +80,7 @@ def test_a_cluster_gives_the_local_results_when_a_worker_is_killed_in_both(tmp_p
 @pytest.mark.parametrize("scheme", ["tcp", "pigeon"])
 def test_a_scheduler_that_is_not_there_gets_one_line(scheme, tmp_path, capsys, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("qkpbound.study.workers._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("qkpbound.distribute.cluster._CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"{scheme}://127.0.0.1:{deaf.getsockname()[1]}"

@@ -1,4 +1,4 @@
-from qkpbound.study import workers
+from qkpbound.distribute import processes
 
 
 def test_no_wait_takes_more_handles_than_windows_allows(monkeypatch):
@@ -23,7 +23,7 @@ def test_no_wait_takes_more_handles_than_windows_allows(monkeypatch):
         return ready
 
     running = set(range(150))
-    monkeypatch.setattr(workers, "_Worker", Worker)
-    monkeypatch.setattr(workers, "wait", wait)
-    done = dict(workers.on_processes(lambda k: k * k, range(150), 150))
+    monkeypatch.setattr(processes, "_Worker", Worker)
+    monkeypatch.setattr(processes, "wait", wait)
+    done = dict(processes.on_processes(lambda k: k * k, range(150), 150))
     assert done == {k: k * k for k in range(150)}
