@@ -35,6 +35,12 @@ class Step(NamedTuple):
         return relative_gap(self.lower, self.upper)
 
 
+class Progress(Step):
+    """The step that a callback gets, with how the search stands. All three are 0 in `bound`."""
+
+    nodes = open_parts = workers = 0
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """Bounds with lower <= optimum <= upper, in the instance's own sense.
@@ -52,7 +58,7 @@ class Result:
     seconds
         Time taken, without the compilation of kernels.
     history
-        One `Step` for each iteration.
+        One `Step` for each iteration, and in a search for each move of a bound.
     fractional
         The last relaxation's point, over all items.
     fixed
@@ -61,7 +67,7 @@ class Result:
     branch
         A suggested item to branch on, or None if no item is left free.
     nodes
-        The nodes that `solve` searched.
+        The nodes that `solve` searched, with those of the runs behind its checkpoint.
     user_cuts
         Whether the certified bound rests on cuts from a user's separator, and so holds only if
         they are valid.
@@ -101,6 +107,11 @@ class Result:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _memory=unsealed(state["_memory"]))
+
+
+def memory_version() -> int:
+    """It changes whenever the classes of internal state do."""
+    return _MEMORY_VERSION
 
 
 def sealed(memory: Any) -> tuple[int, bytes]:

@@ -11,10 +11,10 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from qkpbound.bounding.incumbent import Incumbent
-from qkpbound.result import Step
+from qkpbound.result import Progress, Step
 from qkpbound.support.stop import Stop
 
-Callback = Callable[[Step], object]
+Callback = Callable[[Progress], object]
 
 # Below this order, waking a second BLAS thread costs more than it saves.
 _THREADED_BLAS_ITEMS = 400
@@ -58,19 +58,28 @@ class Run:
         self.random = np.random.default_rng(seed)
         self.history: list[Step] = []
         self.upper = math.inf
-        self.nodes = 0
+        self.nodes = self.earlier_nodes = 0  # of this run, and of those that it resumes
+        self.open_parts = self.workers = 0
         self.short_of_time = self.solver_failed = self.tried_milp = False
         self._max_iterations = max_iterations
         self._callback, self._clock = callback, stop
         self.stop = stop.or_when(self._reason)
 
-    def report(self, upper: float, stage: str) -> None:
-        """Record an iteration that ends with a certified bound on the whole search space."""
+    def report(self, upper: float, stage: str, *, only_news: bool = False) -> None:
+        """Record an iteration that ends with a certified bound on the whole search space.
+
+        With `only_news`, a step that repeats the last is shown to the callback but not kept.
+        """
         self.upper = min(self.upper, upper)
         step = self.step(stage)
-        self.history.append(step)
-        if self._callback is not None and self._callback(step) is True:
-            self._clock.interrupt()
+        if not (only_news and self.history and self.history[-1][1:] == step[1:]):
+            self.history.append(step)
+        if self._callback is not None:
+            shown = Progress(*step)
+            shown.nodes = self.earlier_nodes + self.nodes
+            shown.open_parts, shown.workers = self.open_parts, self.workers
+            if self._callback(shown) is True:
+                self._clock.interrupt()
 
     def step(self, stage: str) -> Step:
         """The bounds as they stand."""

@@ -5,8 +5,8 @@ import logging
 import math
 import textwrap
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,7 +18,7 @@ from qkpbound.cli import inputs
 from qkpbound.cli.outputs import check_outputs
 from qkpbound.formats.atomic import write_atomically
 from qkpbound.instance import Instance
-from qkpbound.result import Result, Step
+from qkpbound.result import Progress, Result
 from qkpbound.study import plots
 from qkpbound.study.records import result_record, row_records
 from qkpbound.study.tables import printable
@@ -39,10 +39,13 @@ Plot = Annotated[
 ]
 
 # Given an instance, the result for the last capacity, a time limit and a callback.
-Runner = Callable[[Instance, Result | None, float | None, Callable[[Step], None] | None], Result]
+Show = Callable[[Progress], None]
+Runner = Callable[[Instance, Result | None, float | None, Show | None], Result]
 
 # Reading that takes longer than this comes out of the time limit.
 _FREE_READING_SECONDS = 0.2
+# A day's log then has some thousands of lines.
+_LOG_SECONDS = 10.0
 _WIDTH = 100
 _MOST_ROWS_SHOWN = 20
 _FAILED = "The relaxation's solver failed, so the run ended early. The bounds above still hold."
@@ -59,18 +62,21 @@ def run_file(
     as_json: bool,
     output: Path | None,
     plot: Path | None,
+    log: bool = False,
+    on_read: Callable[[Sequence[Instance]], None] = lambda _: None,
 ) -> None:
     """Run on each capacity of a file, and print or write the results."""
     began = time.perf_counter()
     check_outputs([output], plot, [file], reading)
     instances, summary = inputs.read_instances(file, reading)
+    on_read(instances)
     late = max(time.perf_counter() - began - _FREE_READING_SECONDS, 0.0)
     results: list[Result] = []
     for instance in instances:
         limit = time_limit
         if limit is not None and limit > 0 and not results:
             limit = max(limit - late, 0.0)
-        with _live_display(instance) as callback:
+        with nullcontext(_plain_lines()) if log else _live_display(instance) as callback:
             results.append(runner(instance, results[-1] if results else None, limit, callback))
         report = f"{summary if len(results) == 1 else ''}\n{_report(instance, results[-1])}"
         if results[-1].status == "interrupted" or len(results) == len(instances):
@@ -95,23 +101,40 @@ def run_file(
 
 
 @contextmanager
-def _live_display(instance: Instance) -> Iterator[Callable[[Step], None] | None]:
+def _live_display(instance: Instance) -> Iterator[Show | None]:
     """Show both bounds on a terminal while they move, and nothing elsewhere."""
     console = Console(stderr=True)
     if not console.is_terminal:
         yield None
         return
-    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+    from rich.progress import Progress as Display
+    from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 
     columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as progress:
+    with Display(*columns, console=console, transient=True, redirect_stdout=False) as progress:
         task = progress.add_task(_title(instance), total=None)
+        yield lambda step: progress.update(task, description=_standing(step))
 
-        def show(step: Step) -> None:
-            bounds = f"lower {_number(step.lower)}  upper {_number(step.upper)}"
-            progress.update(task, description=f"{bounds}  gap {_percent(step.gap)}  {step.stage}")
 
-        yield show
+def _plain_lines() -> Show:
+    """Log the first step, the first of the search, and then one now and then."""
+    due, searching = 0.0, False
+
+    def show(step: Progress) -> None:
+        nonlocal due, searching
+        if step.seconds >= due or (step.open_parts and not searching):
+            due, searching = step.seconds + _LOG_SECONDS, searching or step.open_parts > 0
+            with suppress(OSError):  # a full disk under the log is no reason to end a search
+                _log.info("%.0f s  %s", step.seconds, _standing(step))
+
+    return show
+
+
+def _standing(step: Progress) -> str:
+    bounds = f"lower {_number(step.lower)}  upper {_number(step.upper)}  gap {_percent(step.gap)}"
+    if not step.open_parts:
+        return f"{bounds}  {step.stage}"
+    return f"{bounds}  nodes {step.nodes:,}  open {step.open_parts:,}  workers {step.workers}"
 
 
 def _title(instance: Instance) -> str:

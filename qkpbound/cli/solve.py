@@ -1,16 +1,23 @@
 """`qkpbound solve`."""
 
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 import typer
 
 from qkpbound.cli import inputs, running
+from qkpbound.cli.outputs import check_outputs
 from qkpbound.errors import InputError
 from qkpbound.instance import Instance
 from qkpbound.result import Result
 from qkpbound.search.solving import solve
 from qkpbound.support.types import Ints
+
+
+def _long(*names: str, **details: Any) -> Any:
+    return typer.Option(*names, rich_help_panel="Long searches", show_default=False, **details)
 
 
 @inputs.reading_options()
@@ -31,6 +38,19 @@ def command(
     ] = None,
     seed: running.Seed = 0,
     threads: running.Threads = None,
+    checkpoint: Annotated[
+        Path | None,
+        _long(metavar="PATH", readable=False, help="Save the search here, and resume from it."),
+    ] = None,
+    checkpoint_every: Annotated[
+        float | None, _long(metavar="S", help="Seconds between checkpoints. 60 by default.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, _long(metavar="ADDRESS", help="Search on the workers of this Dask scheduler.")
+    ] = None,
+    log: Annotated[
+        bool, _long("--log", help="Print a plain line now and then, in place of the live display.")
+    ] = False,
     json: running.Json = False,
     output: running.Output = None,
     plot: running.Plot = None,
@@ -38,6 +58,14 @@ def command(
     reading: dict[str, Any],
 ) -> None:
     """Find an optimal selection and prove it. Ctrl-C prints the best bounds so far."""
+    checkpoints: list[Path] = []
+
+    def name_checkpoints(instances: Sequence[Instance]) -> None:
+        """Each of several capacities is a search of its own, with a file of its own."""
+        if checkpoint is not None:
+            numbered = [Path(f"{checkpoint}.{k + 1}") for k in range(len(instances))]
+            checkpoints.extend(numbered if len(instances) > 1 else [checkpoint])
+            check_outputs([output, *checkpoints], plot, [file], reading)
 
     def runner(instance: Instance, last: Result | None, limit: Any, callback: Any) -> Result:
         usable = last is not None and last.x is not None and instance.fits(last.x)
@@ -52,10 +80,21 @@ def command(
             callback=callback,
             seed=seed,
             threads=threads,
+            checkpoint=checkpoints.pop(0) if checkpoints else None,
+            checkpoint_every=checkpoint_every,
+            scheduler=scheduler,
         )
 
     running.run_file(
-        runner, file, reading, time_limit=time_limit, as_json=json, output=output, plot=plot
+        runner,
+        file,
+        reading,
+        time_limit=time_limit,
+        as_json=json,
+        output=output,
+        plot=plot,
+        log=log,
+        on_read=name_checkpoints,
     )
 
 

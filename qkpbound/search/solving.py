@@ -1,22 +1,32 @@
 """`solve`: heuristic, fixing, then search."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
 from qkpbound.bounding import arguments, opening
-from qkpbound.bounding.run import Callback
+from qkpbound.bounding.run import Callback, Run
 from qkpbound.bounding.stages import Stages
+from qkpbound.bounding.subproblem import Subproblem
 from qkpbound.bounding.warm_start import WarmStart
+from qkpbound.distribute.cluster import Cluster, connected
 from qkpbound.instance import Instance
 from qkpbound.relaxations.cutting import Cutting
 from qkpbound.relaxations.memory import Memory, Reach
 from qkpbound.result import Result
+from qkpbound.search.checkpoint import Checkpoint
+from qkpbound.search.crews import explore, local_crew
+from qkpbound.search.outpost import Brief
+from qkpbound.search.parts import Worker
+from qkpbound.search.remote import ClusterCrew, check_portable
 from qkpbound.search.root import opened
 from qkpbound.search.rules import Choice, as_rule, checked_rule
-from qkpbound.search.tree import Search
+from qkpbound.search.tree import Tree
+from qkpbound.search.workers import worker_for
 from qkpbound.support.stop import Stop
 
 _NO_LIMIT = 1 << 60
@@ -37,6 +47,9 @@ def solve(
     callback: Callback | None = None,
     seed: int = 0,
     threads: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_every: float | None = None,
+    scheduler: Any = None,
 ) -> Result:
     """Find an optimal selection and prove it, by branch and bound.
 
@@ -59,6 +72,11 @@ def solve(
     branching
         Given a node's `lower`, `upper`, `fractional`, `free` and default `branch`, it returns the
         free item to branch on.
+    checkpoint, checkpoint_every
+        A file to resume from if it exists. It is written every so many seconds, 60 by default, and
+        when the run ends, also by SIGTERM. Both limits then count for each run anew.
+    scheduler
+        The address of a Dask scheduler, or a `distributed.Client`, whose workers do the search.
     fixed, rows, cutoff, callback, seed, threads
         As in `bound`.
 
@@ -82,23 +100,67 @@ def solve(
     )
 
     cutting, branching = Cutting(families=arguments.families(families)), checked_rule(branching)
+    if kept := Checkpoint.asked_for(checkpoint, checkpoint_every, request):
+        options["callback"] = kept.saving_before(callback)
 
     run = None
-    with clock.catching_interrupts():
+    with ExitStack() as stack:
+        cluster = None if scheduler is None else stack.enter_context(connected(scheduler))
+        if cluster:
+            check_portable(families=cutting.families, branching=branching)
+        if kept:
+            stack.enter_context(clock.catching_termination())
+        stack.enter_context(clock.catching_interrupts())
         root, run = opening.begin(request, clock, **options)
         root.memory = Memory() if parent is None else parent.memory.copy(Reach.ANY_DATA)
         run.nodes = 1
         run.incumbent.offer_whole(state == 1)
         opening.open_node(root, run, state)
         cutting.whole = run.incumbent.prepared.given
-        rule = None if branching is None else as_rule(branching, run.incumbent)
-        if first := opened(Stages(root, run, run.stop, cutting), rule, node_limit):
-            Search(*first, node_limit).finish()
+        if kept:
+            stack.enter_context(kept.keeping(root, run, cutting))
+        _Search(request, run, cutting, branching, cluster, kept).finish(root, node_limit)
     if run is None:
         raise KeyboardInterrupt
-    status = run.stop.reason() or "iteration_limit"
-    result = opening.result(
-        root, run, request, status, nodes=run.nodes, user_cuts=cutting.user_cuts
-    )
+    status, nodes = run.stop.reason() or "iteration_limit", run.earlier_nodes + run.nodes
+    result = opening.result(root, run, request, status, nodes=nodes, user_cuts=cutting.user_cuts)
     # With a tolerance, fixing has also cut away selections that are only slightly better.
     return replace(result, fixed={}) if gap else result
+
+
+class _Search(NamedTuple):
+    request: opening.Request
+    run: Run
+    cutting: Cutting
+    branching: Callable[[Choice], int] | None
+    cluster: Cluster | None
+    checkpoint: Checkpoint | None
+
+    def finish(self, root: Subproblem, node_limit: int) -> None:
+        """Go on with the checkpoint's tree if it has one, and otherwise begin at the root."""
+        run, cutting, kept = self.run, self.cutting, self.checkpoint
+        rule = None if self.branching is None else as_rule(self.branching, run.incumbent)
+        if kept and kept.tree is not None:
+            self._explore(kept.tree, worker_for(kept.tree.root, run, cutting, rule), node_limit)
+            if run.stop or run.nodes >= node_limit:
+                return
+            # Bounds from another preparation can fall a rounding error short of a proof.
+            node_limit -= run.nodes
+            run.earlier_nodes, run.nodes = run.earlier_nodes + run.nodes, 0
+        if first := opened(Stages(root, run, run.stop, cutting), rule, node_limit):
+            worker, outcome = first
+            run.nodes += outcome.nodes
+            tree = Tree(worker.root, outcome)
+            if kept:
+                kept.tree = tree
+            self._explore(tree, worker, node_limit)
+
+    def _explore(self, tree: Tree, worker: Worker, node_limit: int) -> None:
+        run, (instance, _, _, cutoff, gap, *_) = self.run, self.request
+        if self.cluster is None:
+            with local_crew(worker) as crew:
+                explore(tree, crew, run, node_limit)
+            return
+        prepared = run.incumbent.prepared
+        brief = Brief(instance, prepared, tree.root, cutoff, gap, self.cutting, self.branching)
+        explore(tree, ClusterCrew(self.cluster, brief, run), run, node_limit)

@@ -1,12 +1,14 @@
-"""The open parts of a search: best first, on a pool of threads."""
+"""What is left of a search: its open parts, best first, and a bound on all the rest."""
 
 import heapq
 import math
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from itertools import count
+from collections import Counter
+from collections.abc import Iterator
+from itertools import chain, count
 
 from qkpbound.certify import round_down
-from qkpbound.search.parts import Outcome, Part, Worker
+from qkpbound.model.problem import Problem
+from qkpbound.search.parts import Outcome, Part
 
 # Beyond either of these, new parts are searched depth first, which keeps their number level.
 _MOST_PARTS, _MOST_BYTES = 200_000, 1e9
@@ -23,23 +25,31 @@ class OpenParts:
     def __len__(self) -> int:
         return len(self._heap) + len(self._stack)
 
+    def __iter__(self) -> Iterator[Part]:
+        return chain((entry[-1] for entry in self._heap), self._stack)
+
     def add(self, parts: list[Part]) -> None:
-        """Take siblings, which share their memory. The last is the one to search first."""
+        """Siblings share their memory. Of equal parts, the last is the one to search first."""
         if len(self._heap) > _MOST_PARTS or self._bytes > _MOST_BYTES:
             self._stack += parts
             return
-        size = parts[0].memory.nbytes / len(parts) + len(parts[0].state) if parts else 0.0
+        sharers = Counter(part.memory for part in parts)
+        shares = {memory: memory.nbytes / number for memory, number in sharers.items()}
         for part in parts:
+            size = shares[part.memory] + len(part.state)
             self._bytes += size
             heapq.heappush(self._heap, (-part.upper, -next(self._order), size, part))
 
-    def pop(self) -> Part:
+    def first(self) -> Part:
         """The next to search."""
+        return self._stack[-1] if self._stack else self._heap[0][-1]
+
+    def drop_first(self) -> None:
+        """Remove that one."""
         if self._stack:
-            return self._stack.pop()
-        _, _, size, part = heapq.heappop(self._heap)
-        self._bytes -= size
-        return part
+            self._stack.pop()
+        else:
+            self._bytes -= heapq.heappop(self._heap)[2]
 
     def upper(self) -> float:
         """The largest bound."""
@@ -47,45 +57,46 @@ class OpenParts:
         return max((part.upper for part in tops), default=-math.inf)
 
 
-class Search:
-    """The search below a root. `pruned` bounds all that is in no open part."""
+class Tree:
+    """The search below a `root`. `pruned` bounds all that is in no part, waiting or lent out.
 
-    def __init__(self, worker: Worker, first: Outcome, node_limit: int) -> None:
-        self._worker, self._run, self._node_limit = worker, worker.run, node_limit
-        self._open, self._pruned = OpenParts(), -math.inf
-        self._running: dict[Future[Outcome], tuple[Part, int]] = {}
-        self._merge(first)
+    A part is always entered in its new place before it leaves the old one. So the tree covers the
+    search space even if a second Ctrl-C breaks off a method, and can be saved at any moment.
+    """
 
-    def finish(self) -> None:
-        """Search until nothing is left, or a limit is reached."""
-        run = self._run
-        with run.single_threaded() as threads, ThreadPoolExecutor(threads) as pool:
-            while True:
-                while self._open and len(self._running) < threads and not run.stop:
-                    spare = self._node_limit - run.nodes
-                    spare -= sum(allowance for _, allowance in self._running.values())
-                    if spare <= 0:
-                        break
-                    part, allowance = self._open.pop(), max(spare // threads, 1)
-                    if part.upper < run.incumbent.threshold:
-                        self._merge(Outcome([], round_down(self._worker.root, part.upper), 0))
-                        continue
-                    self._running[pool.submit(self._worker.process, part, allowance)] = (
-                        part,
-                        allowance,
-                    )
-                self._report()
-                if not self._running:
-                    return
-                for task in wait(self._running, return_when=FIRST_COMPLETED).done:
-                    self._merge(task.result())
-                    del self._running[task]
+    def __init__(self, root: Problem, first: Outcome) -> None:
+        self.root, self.pruned = root, first.pruned
+        self.waiting = OpenParts()
+        self._lent: dict[int, list[Part]] = {}
+        self.waiting.add(first.parts)
 
-    def _merge(self, outcome: Outcome) -> None:
-        self._run.nodes += outcome.nodes
-        self._pruned = max(self._pruned, outcome.pruned)
-        self._open.add(outcome.parts)
+    def __len__(self) -> int:
+        return len(self.waiting) + sum(map(len, self._lent.values()))
 
-    def _report(self) -> None:
-        upper = max([self._open.upper(), *(part.upper for part, _ in self._running.values())])
-        self._run.report(max(self._pruned, round_down(self._worker.root, upper)), "search")
+    def __iter__(self) -> Iterator[Part]:
+        return chain(*self._lent.values(), self.waiting)
+
+    def lend(self, most: int, threshold: float) -> list[Part]:
+        """The next parts that reach the threshold. They stay open until they are settled."""
+        parts: list[Part] = []
+        self._lent[id(parts)] = parts
+        while self.waiting and len(parts) < most:
+            if (part := self.waiting.first()).upper < threshold:
+                self.pruned = max(self.pruned, round_down(self.root, part.upper))
+            else:
+                parts.append(part)
+            self.waiting.drop_first()
+        if not parts:
+            del self._lent[id(parts)]
+        return parts
+
+    def settle(self, lent: list[Part], outcome: Outcome) -> None:
+        """Replace a list from `lend` by what is left of it."""
+        self.pruned = max(self.pruned, outcome.pruned)
+        self.waiting.add(outcome.parts)
+        del self._lent[id(lent)]
+
+    def upper(self) -> float:
+        """A certified bound on every selection but those offered to the incumbent."""
+        lent = (part.upper for part in chain(*self._lent.values()))
+        return max(self.pruned, round_down(self.root, max([self.waiting.upper(), *lent])))

@@ -5,7 +5,8 @@ import math
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
 
 from qkpbound.support.jit import working_clock
 
@@ -22,7 +23,8 @@ class Stop:
         self._start = working_clock()
         self._deadline = math.inf if seconds is None else self._start + seconds
         self._goal = goal
-        self._interrupted = threading.Event()
+        # Copies share it. An Event would not do: a signal may arrive while its lock is held.
+        self._interrupted = [False]
 
     def __bool__(self) -> bool:
         return self.reason() is not None
@@ -31,7 +33,7 @@ class Stop:
         """The status to stop with, or None to go on."""
         if self._goal is not None and (status := self._goal()):
             return status
-        if self._interrupted.is_set():
+        if self._interrupted[0]:
             return "interrupted"
         return "time_limit" if working_clock() >= self._deadline else None
 
@@ -55,27 +57,37 @@ class Stop:
 
     def interrupt(self) -> None:
         """Act as if Ctrl-C had been pressed."""
-        self._interrupted.set()
+        self._interrupted[0] = True
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
         """Turn Ctrl-C into a request to stop. A second one abandons the step under way."""
 
         def on_signal(*_: object) -> None:
-            if self._interrupted.is_set():
+            if self._interrupted[0]:
                 raise KeyboardInterrupt
             self.interrupt()
 
-        ours = (
-            threading.current_thread() is threading.main_thread()
-            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        )
+        with _handling(signal.SIGINT, signal.default_int_handler, on_signal):
+            try:
+                yield
+            except KeyboardInterrupt:
+                self.interrupt()
+
+    def catching_termination(self) -> AbstractContextManager[None]:
+        """Turn SIGTERM into a request to stop, however often a job's manager sends it."""
+        return _handling(signal.SIGTERM, signal.SIG_DFL, lambda *_: self.interrupt())
+
+
+@contextmanager
+def _handling(number: int, default: Any, handler: Callable[..., None]) -> Iterator[None]:
+    """Handle a signal for a while, unless the program has a handler of its own."""
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    ours = on_main_thread and signal.getsignal(number) is default
+    if ours:
+        signal.signal(number, handler)
+    try:
+        yield
+    finally:
         if ours:
-            signal.signal(signal.SIGINT, on_signal)
-        try:
-            yield
-        except KeyboardInterrupt:
-            self.interrupt()
-        finally:
-            if ours:
-                signal.signal(signal.SIGINT, signal.default_int_handler)
+            signal.signal(number, default)

@@ -1,0 +1,172 @@
+"""Saving a search now and then, and taking it up again."""
+
+import logging
+import math
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qkpbound.bounding import arguments
+from qkpbound.bounding.incumbent import maximised
+from qkpbound.bounding.opening import Request
+from qkpbound.bounding.run import Callback, Run
+from qkpbound.bounding.subproblem import Subproblem
+from qkpbound.certify import round_down, round_up
+from qkpbound.errors import InputError
+from qkpbound.formats.atomic import check_writable
+from qkpbound.model.problem import FREE
+from qkpbound.relaxations.cutting import Cutting
+from qkpbound.result import Progress
+from qkpbound.search import checkpoint_file, stored_starts
+from qkpbound.search.checkpoint_file import Saved, refusal
+from qkpbound.search.parts import Outcome, Part
+from qkpbound.search.tree import Tree
+from qkpbound.support.exact import rounded
+
+# A kill loses half of this on average.
+_EVERY_SECONDS = 60.0
+
+_log = logging.getLogger("qkpbound")
+
+
+class Checkpoint:
+    """The file of one search, read and checked at once. `tree` is None while the root is open."""
+
+    def __init__(self, path: Path, every: float, request: Request) -> None:
+        self._path, self._every, self._request = path, every, request
+        self._instance = checkpoint_file.instance_digest(request.instance)
+        self._restrictions = checkpoint_file.restrictions_digest(request.state, request.rows)
+        self._due = math.inf
+        self.tree: Tree | None = None
+        check_writable(path)
+        if path.exists() and not path.is_file():
+            raise InputError(f"cannot write {path}: a checkpoint needs an ordinary file")
+        self._saved = self._checked(checkpoint_file.read(path)) if path.exists() else None
+
+    @classmethod
+    def asked_for(cls, path: Any, every: Any, request: Request) -> "Checkpoint | None":
+        """From a user's arguments."""
+        every = arguments.number(every, "checkpoint_every", 0)
+        if path is None and every is not None:
+            raise InputError("checkpoint_every needs a checkpoint to write to")
+        if path is None:
+            return None
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"checkpoint must be a path, not {path!r}")
+        return cls(Path(path), _EVERY_SECONDS if every is None else every, request)
+
+    def saving_before(self, callback: Callback | None) -> Callback:
+        """A callback that first saves the search if it is time to."""
+
+        def saving(step: Progress) -> object:
+            if time.monotonic() >= self._due:
+                self._save()
+            return None if callback is None else callback(step)
+
+        return saving
+
+    @contextmanager
+    def keeping(self, root: Subproblem, run: Run, cutting: Cutting) -> Iterator[None]:
+        """Give a run that has just begun all that the file holds, and save it however it ends."""
+        self._run, self._cutting = run, cutting
+        self._starts_key = stored_starts.starts_key(run.incumbent.prepared.problem)
+        if self._saved is not None:
+            self._restore(self._saved, root)
+            self._saved = None
+        self._due = time.monotonic() + self._every
+        try:
+            yield
+        finally:
+            self._save()
+
+    def _checked(self, saved: Saved) -> Saved:
+        path, (instance, state, _, cutoff, gap, *_) = self._path, self._request
+        if saved.instance != self._instance:
+            raise refusal(path, "is the checkpoint of another instance or capacity")
+        if saved.restrictions != self._restrictions:
+            raise refusal(path, "is the checkpoint of a search with other fixings or rows")
+        if len(saved.core) != instance.n:
+            raise refusal(path, "is damaged: it has the wrong number of items")
+        if (x := saved.x) is not None:
+            whole = len(x) == instance.n and (x != FREE).all()
+            if not (whole and ((state == FREE) | (state == x)).all() and instance.fits(x)):
+                raise refusal(path, "is damaged: its selection is not feasible")
+        # What was pruned is gone, so a search can go on only if it would prune that too.
+        if len(saved.uppers) and gap < saved.gap:
+            raise refusal(path, f"holds a search that needs a gap of at least {saved.gap}")
+        if len(saved.uppers) and maximised(instance, cutoff) < maximised(instance, saved.cutoff):
+            raise refusal(path, f"holds a search that needs the cutoff {saved.cutoff} or a better")
+        return saved
+
+    def _restore(self, saved: Saved, root: Subproblem) -> None:
+        run, prepared = self._run, self._run.incumbent.prepared
+
+        def level(bound: float) -> float:
+            """In this run's terms, where a true value need not lie on the grain."""
+            if math.isinf(bound):
+                return bound
+            if saved.shift != prepared.shift:
+                bound = rounded(Fraction(bound) + saved.shift - prepared.shift, 1)
+            return round_up(prepared.problem, bound)
+
+        if saved.x is not None:
+            if not prepared.given.allows(saved.x):
+                raise refusal(self._path, "is damaged: its selection breaks a row")
+            run.incumbent.offer_whole(saved.x)
+        self._cutting.user_cuts |= saved.user_cuts
+        run.upper = min(run.upper, level(saved.upper))
+        run.earlier_nodes, run.nodes = saved.nodes, 0
+        _log.info(
+            "resuming %s: %d nodes, %d open parts", self._path, saved.nodes, len(saved.uppers)
+        )
+        if not len(saved.uppers):
+            return
+        # Where this run has fixed more, `root.pruned` covers the difference.
+        core = root.problem.restricted(saved.core[root.problem.items])
+        states = saved.states[:, np.searchsorted(np.flatnonzero(saved.core == FREE), core.items)]
+        starts = saved.starts if saved.starts_key == self._starts_key else b""
+        parts = map(
+            Part,
+            map(level, saved.uppers.tolist()),
+            np.ascontiguousarray(states),
+            stored_starts.unpacked(starts, len(states)),
+            saved.estimates.tolist(),
+        )
+        self.tree = Tree(core, Outcome(list(parts), max(root.pruned, level(saved.pruned)), 0))
+
+    def _save(self) -> None:
+        """A full disk is no reason to end a search."""
+        try:
+            checkpoint_file.write(self._path, self._snapshot())
+        except InputError as error:
+            _log.warning("%s; any earlier checkpoint stays", error)
+        self._due = time.monotonic() + self._every
+
+    def _snapshot(self) -> Saved:
+        run, tree, incumbent = self._run, self.tree, self._run.incumbent
+        problem = incumbent.prepared.problem if tree is None else tree.root
+        parts = [] if tree is None or incumbent.verdict(run.upper) else list(tree)
+        return Saved(
+            instance=self._instance,
+            restrictions=self._restrictions,
+            gap=self._request.gap,
+            cutoff=self._request.cutoff,
+            nodes=run.earlier_nodes + run.nodes,
+            user_cuts=self._cutting.user_cuts,
+            x=incumbent.x,
+            shift=incumbent.prepared.shift,
+            upper=run.upper,
+            pruned=run.upper if tree is None or not parts else tree.pruned,
+            core=problem.state(incumbent.n),
+            uppers=np.array([round_down(problem, part.upper) for part in parts]),
+            estimates=np.array([part.estimate for part in parts]),
+            states=np.array([part.state for part in parts]),
+            starts_key=self._starts_key,
+            starts=stored_starts.packed([part.memory for part in parts]),
+        )

@@ -1,0 +1,159 @@
+"""A cluster as the crew of a search.
+
+The tree stays with the caller. A part that is sent out remains open there until its answer is
+back, so nothing that happens to a worker or to the scheduler can make the bound wrong.
+"""
+
+import logging
+import math
+import pickle
+import time
+from collections import Counter
+from concurrent.futures import Future
+from typing import Any
+
+from qkpbound import __version__
+from qkpbound.bounding.run import Run
+from qkpbound.distribute import Lost
+from qkpbound.distribute.cluster import Cluster, SchedulerLostError
+from qkpbound.errors import InputError
+from qkpbound.search.crews import Ended
+from qkpbound.search.outpost import Brief, Order, Outpost, serve
+from qkpbound.search.parts import Outcome, Part
+
+# A task costs Dask 10 to 20 ms, and better selections travel only between tasks.
+_TASK_SECONDS = 1.0
+# On a large cluster tasks last longer, since one process has to hand them all out.
+_MOST_TASKS_A_SECOND = 50
+# Tasks are cut short once fewer parts than this wait for each thread.
+_PLENTY = 2
+# Until a part has been timed, and the weight of each new timing.
+_FIRST_PART_SECONDS, _FOLLOW = 0.3, 0.3
+# Tasks end by themselves at the time limit. Their answers get this long to arrive.
+_GRACE_SECONDS = 0.5
+# A part that is lost this often is taken to be the cause, or else the cluster to be unfit.
+_MOST_LOSSES = 3
+
+_log = logging.getLogger("qkpbound")
+
+
+def task_seconds(waiting: int, threads: int) -> float:
+    """How long a task may keep its parts. With none waiting, it splits one and returns."""
+    longest = max(_TASK_SECONDS, threads / _MOST_TASKS_A_SECOND)
+    return longest * min(waiting / (_PLENTY * threads), 1.0)
+
+
+def task_parts(waiting: int, threads: int, part_seconds: float) -> int:
+    """As many as fill a task's time, if that leaves plenty for the others."""
+    filling = task_seconds(waiting, threads) / max(part_seconds, 1e-6)
+    return max(min(int(filling), waiting // (_PLENTY * threads)), 1)
+
+
+def check_portable(**arguments: Any) -> None:
+    """Refuse a user's object that cannot be sent, before any work is done."""
+    for name, value in arguments.items():
+        try:
+            _pickled(value)
+        except Exception as error:
+            raise InputError(f"{name} cannot be sent to the workers: {error}") from None
+
+
+def _pickled(value: Any) -> bytes:
+    import cloudpickle  # it comes with Dask, and takes lambdas and a script's own classes
+
+    return cloudpickle.dumps(value)
+
+
+class ClusterCrew:
+    """One task for each thread of each worker. A lost scheduler interrupts the run."""
+
+    def __init__(self, cluster: Cluster, brief: Brief, run: Run) -> None:
+        self._cluster, self._brief, self._run = cluster, brief, run
+        self._sent_brief: Any = None
+        self._outposts: dict[str, Any] = {}
+        self._threads: dict[str, int] = {}
+        self._busy: Counter[str] = Counter()
+        self._running: dict[Future[Any], tuple[list[Part], str]] = {}
+        self._part_seconds, self._losses = _FIRST_PART_SECONDS, 0
+        self._give_up_at, self._broken = math.inf, False
+
+    def size(self) -> int:
+        """The threads of the workers that are there now."""
+        try:
+            self._threads = self._cluster.threads()
+        except SchedulerLostError as error:
+            self._break_off(str(error))
+        for gone in self._outposts.keys() - self._threads.keys():
+            del self._outposts[gone]
+        return sum(self._threads.values())
+
+    def share(self, waiting: int) -> int:
+        """Many parts if they are quick and plentiful."""
+        return task_parts(waiting, sum(self._threads.values()), self._part_seconds)
+
+    def start(self, parts: list[Part], allowance: int, waiting: int) -> None:
+        """Send parts, with the best selection, to the worker that has the most idle threads."""
+        run, threads = self._run, self._threads
+        worker = max(threads, key=lambda each: threads[each] - self._busy[each])
+        seconds = task_seconds(waiting, sum(threads.values()))
+        order = Order(parts, run.incumbent.x, allowance, seconds, run.stop.remaining())
+        try:
+            task = self._cluster.submit(
+                serve, self._outpost(worker), pickle.dumps(order), on=worker
+            )
+        except SchedulerLostError as error:
+            task = Future()  # it is handed back with the others
+            self._break_off(str(error))
+        self._running[task] = parts, worker
+        self._busy[worker] += 1
+
+    def ended(self) -> Ended:
+        """Once the run has stopped, the tasks that are still out are handed back as they were."""
+        if reason := self._run.stop.reason():
+            grace = _GRACE_SECONDS if reason == "time_limit" else 0.0
+            self._give_up_at = min(self._give_up_at, time.monotonic() + grace)
+        if self._broken or time.monotonic() >= self._give_up_at:
+            return [self._taken_back(task, None) for task in list(self._running)]
+        try:
+            done = self._cluster.ended(self._running)
+        except SchedulerLostError as error:
+            self._break_off(str(error))
+            return []
+        return (self._taken_back(task, self._outcome(task.result())) for task in done)
+
+    def _outpost(self, worker: str) -> Any:
+        """The brief is sent once, and the workers fetch it from each other."""
+        if self._sent_brief is None:
+            self._sent_brief = self._cluster.place(bytes, _pickled(self._brief))
+        if worker not in self._outposts:
+            arguments = self._sent_brief, __version__, int(self._run.random.integers(1 << 32))
+            self._outposts[worker] = self._cluster.place(Outpost, *arguments, on=worker)
+        return self._outposts[worker]
+
+    def _outcome(self, reply: bytes | Lost) -> Outcome | None:
+        if isinstance(reply, Lost):
+            self._losses += 1
+            self._sent_brief, self._outposts = None, {}  # Dask may have given up on those too
+            if self._losses >= _MOST_LOSSES * max(sum(self._threads.values()), 1):
+                self._break_off(f"a part of the search was given up, as {reply.reason}")
+            return None
+        answer, self._losses = pickle.loads(reply), 0
+        if isinstance(answer, InputError):
+            raise answer
+        if answer.x is not None:
+            self._run.incumbent.offer_whole(answer.x)
+        self._brief.cutting.user_cuts |= answer.user_cuts
+        if not math.isnan(answer.seconds):
+            self._part_seconds += _FOLLOW * (answer.seconds - self._part_seconds)
+        return answer.outcome
+
+    def _taken_back(self, task: Future[Any], outcome: Outcome | None) -> tuple[list[Part], Outcome]:
+        parts, worker = self._running.pop(task)
+        self._busy[worker] -= 1
+        return parts, outcome or Outcome(parts, -math.inf, 0)
+
+    def _break_off(self, cause: str) -> None:
+        if not self._broken:
+            _log.warning("%s; the search stops with the bounds so far", " ".join(cause.split()))
+        self._broken = True
+        self._run.stop.interrupt()
