@@ -23,8 +23,8 @@ from qkpbound.search.parts import Outcome, Part
 
 # A task costs Dask 10 to 20 ms, and better selections travel only between tasks.
 _TASK_SECONDS = 1.0
-# On a large cluster tasks last longer, since one process has to hand them all out.
-_MOST_TASKS_A_SECOND = 50
+# When many are under way they last longer, since one process has to hand them all out.
+_MOST_TASKS_A_SECOND = 100
 # Tasks are cut short once fewer parts than this wait for each thread.
 _PLENTY = 2
 # Until a part has been timed, and the weight of each new timing.
@@ -37,15 +37,15 @@ _MOST_LOSSES = 3
 _log = logging.getLogger("qkpbound")
 
 
-def task_seconds(waiting: int, threads: int) -> float:
-    """How long a task may keep its parts. With none waiting, it splits one and returns."""
-    longest = max(_TASK_SECONDS, threads / _MOST_TASKS_A_SECOND)
-    return longest * min(waiting / (_PLENTY * threads), 1.0)
+def task_seconds(waiting: int, threads: int, busy: int) -> float:
+    """How long a task may keep its parts: the fewer wait, the sooner it returns them, split."""
+    supply = min(waiting / (_PLENTY * threads), 1.0)
+    return max(_TASK_SECONDS * supply, busy / _MOST_TASKS_A_SECOND)
 
 
-def task_parts(waiting: int, threads: int, part_seconds: float) -> int:
+def task_parts(waiting: int, threads: int, busy: int, part_seconds: float) -> int:
     """As many as fill a task's time, if that leaves plenty for the others."""
-    filling = task_seconds(waiting, threads) / max(part_seconds, 1e-6)
+    filling = task_seconds(waiting, threads, busy) / max(part_seconds, 1e-6)
     return max(min(int(filling), waiting // (_PLENTY * threads)), 1)
 
 
@@ -89,13 +89,14 @@ class ClusterCrew:
 
     def share(self, waiting: int) -> int:
         """Many parts if they are quick and plentiful."""
-        return task_parts(waiting, sum(self._threads.values()), self._part_seconds)
+        threads = sum(self._threads.values())
+        return task_parts(waiting, threads, len(self._running), self._part_seconds)
 
     def start(self, parts: list[Part], allowance: int, waiting: int) -> None:
         """Send parts, with the best selection, to the worker that has the most idle threads."""
         run, threads = self._run, self._threads
         worker = max(threads, key=lambda each: threads[each] - self._busy[each])
-        seconds = task_seconds(waiting, sum(threads.values()))
+        seconds = task_seconds(waiting, sum(threads.values()), len(self._running))
         order = Order(parts, run.incumbent.x, allowance, seconds, run.stop.remaining())
         try:
             task = self._cluster.submit(

@@ -138,6 +138,6 @@ def test_what_cannot_work_gets_one_line(client, deep, monkeypatch):
 
 
 def test_parts_are_split_at_once_when_workers_would_idle():
-    assert remote.task_seconds(0, 16) == 0 and remote.task_parts(5, 16, 1e-3) == 1
-    assert remote.task_seconds(4, 16) < remote.task_seconds(1000, 16)
-    assert remote.task_parts(1000, 16, 0.5) < remote.task_parts(1000, 16, 1e-3) <= 1000 / 16
+    assert remote.task_seconds(0, 16, 0) == 0 and remote.task_parts(5, 16, 0, 1e-3) == 1
+    assert remote.task_seconds(4, 16, 8) < remote.task_seconds(1000, 16, 8)
+    assert remote.task_parts(1000, 16, 8, 0.5) < remote.task_parts(1000, 16, 8, 1e-3) <= 1000 / 16
