@@ -46,6 +46,14 @@ def deepen(setattr=setattr):
     setattr(parts, "SEMIDEFINITE_LEAST_ITEMS", 99)
 
 
+def shorten_tasks(setattr=setattr):
+    """A cluster's task ends after one part."""
+    from qkpbound.search import remote
+
+    setattr(remote, "_TASK_SECONDS", 0.0)
+    setattr(remote, "_MOST_TASKS_A_SECOND", float("inf"))
+
+
 def until(condition, process=None):
     deadline = time.monotonic() + PATIENCE_SECONDS
     while not condition():
@@ -87,8 +95,10 @@ def _hang_after(count, flag):
 
 
 async def _scheduler(folder):
+    import dask
     from distributed import Scheduler
 
+    dask.config.set(temporary_directory=str(folder))
     local = {"host": "127.0.0.1", "port": 0, "dashboard_address": "127.0.0.1:0"}
     async with Scheduler(**local, dashboard=False) as scheduler:
         (folder / "draft").write_text(scheduler.address)
@@ -109,6 +119,7 @@ def _main(role, *words):
         return asyncio.run(_scheduler(Path(words[0])))
     count, flag, *rest = words
     deepen()
+    shorten_tasks()
     _hang_after(int(count), Path(flag))
     if role == "worker":
         return asyncio.run(_worker(rest[0], str(Path(flag).parent)))

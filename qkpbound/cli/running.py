@@ -109,8 +109,10 @@ def _live_display(instance: Instance) -> Iterator[Show | None]:
         return
     from rich.progress import Progress as Display
     from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
+    from rich.table import Column
 
-    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    text = TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=False))
+    columns = SpinnerColumn(), TimeElapsedColumn(), text
     with Display(*columns, console=console, transient=True, redirect_stdout=False) as progress:
         task = progress.add_task(_title(instance), total=None)
         yield lambda step: progress.update(task, description=_standing(step))

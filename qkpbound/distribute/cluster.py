@@ -50,8 +50,8 @@ class Cluster:
             if self._threads is None:
                 concurrent.futures.wait([self._census], _WAIT_SECONDS)
         if self._census is not None and self._census.done():
-            heard, self._census, self._counted = self._census.result(), None, time.monotonic()
-            if isinstance(heard, dict):
+            census, self._census, self._counted = self._census, None, time.monotonic()
+            if not _broke(census) and isinstance(heard := census.result(), dict):
                 if not heard and self._threads != {}:
                     _log.info("waiting for a worker to join %s", self.address)
                 self._threads = heard
@@ -74,7 +74,7 @@ class Cluster:
     ) -> Future[Any]:
         """Start a task. Its result is what the function returns, or `Lost`."""
         handle = self.place(function, *arguments, on=on)
-        return self._soon(lambda: self._client.gather(handle, asynchronous=True))
+        return self._soon(lambda: handle)
 
     def ended(self, tasks: Collection[Future[Any]]) -> set[Future[Any]]:
         """Wait a moment for any of these to end."""
@@ -82,7 +82,7 @@ class Cluster:
         if not tasks:
             time.sleep(_WAIT_SECONDS)
         done = concurrent.futures.wait(tasks, _WAIT_SECONDS, FIRST_COMPLETED).done
-        if any(task.cancelled() or task.exception() for task in done):
+        if any(map(_broke, done)):
             raise self._lost()
         return done
 
@@ -117,6 +117,10 @@ class Cluster:
 
     def _lost(self) -> SchedulerLostError:
         return SchedulerLostError(f"lost the Dask scheduler at {self.address}")
+
+
+def _broke(request: Future[Any]) -> bool:
+    return request.cancelled() or request.exception() is not None
 
 
 @contextmanager

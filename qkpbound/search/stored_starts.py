@@ -17,8 +17,8 @@ from qkpbound.model.problem import Problem
 from qkpbound.relaxations.memory import Memory, Reach
 from qkpbound.result import memory_version
 
-# Writing this much takes about half a second, which is 1% of the usual interval.
-_MOST_BYTES = 1 << 27
+# Writing this much takes about a second, under 2% of the usual interval.
+_MOST_BYTES = 1 << 26
 _NUMBERS = "biuf"
 
 
@@ -79,9 +79,10 @@ class _Packer:
 
     def _plain(self, value: Any) -> Any:
         if isinstance(value, np.ndarray) and value.dtype.kind in _NUMBERS:
-            self.arrays.append(value.tobytes())
-            self._size += value.nbytes
-            return {"dtype": value.dtype.str, "shape": value.shape, "at": self._size - value.nbytes}
+            stored, at = _narrowed(value), self._size
+            self.arrays.append(stored.tobytes())
+            self._size += stored.nbytes
+            return {"dtypes": [stored.dtype.str, value.dtype.str], "shape": value.shape, "at": at}
         if isinstance(value, Reach):
             return {"reach": int(value)}
         if isinstance(value, tuple) and hasattr(value, "_fields"):
@@ -92,6 +93,15 @@ class _Packer:
         if value is None or isinstance(value, int | float):
             return value
         raise TypeError
+
+
+def _narrowed(array: Any) -> Any:
+    """Most of a start is its cuts' indices and signs, which fit in a quarter of the space."""
+    if array.itemsize < 8 or not array.size:
+        return array
+    with np.errstate(invalid="ignore"):
+        narrow = array.astype(np.int16)
+    return narrow if (narrow == array).all() else array
 
 
 def _named_tuple(module: str, name: str, fields: list[str]) -> type:
@@ -111,6 +121,7 @@ def _value(plain: Any, types: list[type], arrays: bytes) -> Any:
         return plain
     if "reach" in plain:
         return Reach(plain["reach"])
-    if (dtype := np.dtype(plain["dtype"])).kind not in _NUMBERS or not dtype.isnative:
+    stored, dtype = map(np.dtype, plain["dtypes"])
+    if stored.kind not in _NUMBERS or dtype.kind not in _NUMBERS or not dtype.isnative:
         raise TypeError
-    return np.ndarray(plain["shape"], dtype, arrays, plain["at"]).copy()
+    return np.ndarray(plain["shape"], stored, arrays, plain["at"]).astype(dtype)

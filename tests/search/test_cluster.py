@@ -4,7 +4,7 @@ import threading
 
 import numpy as np
 import pytest
-from long_support import deepen, hard
+from long_support import deepen, hard, shorten_tasks
 from qkp_oracles import awkward, check, optimum
 from study_support import McCormick
 
@@ -49,24 +49,23 @@ def test_a_cluster_equals_enumeration(client, deep_search):
 
 def test_the_instance_goes_once_and_selections_reach_every_worker(client, deep, monkeypatch):
     (instance, best), briefs, orders, steps = hard(), [], [], []
+    x = qb.solve(instance).x
     pickled, carry_out = remote._pickled, outpost.Outpost.carry_out
 
     def watched(self, order):
-        answer = carry_out(self, order)
-        orders.append((distributed.get_worker().address, order, answer))
-        return answer
+        """One worker comes upon the best selection at once."""
+        answer, worker = carry_out(self, order), distributed.get_worker().address
+        orders.append((worker, instance.value(order.x), instance.value(answer.x)))
+        return answer._replace(x=x) if worker == orders[0][0] else answer
 
     monkeypatch.setattr(remote, "_pickled", lambda value: briefs.append(value) or pickled(value))
-    monkeypatch.setattr(remote, "_TASK_SECONDS", 0.01)
-    monkeypatch.setattr(remote, "_MOST_TASKS_A_SECOND", 1e9)
+    shorten_tasks(monkeypatch.setattr)
     monkeypatch.setattr(outpost.Outpost, "carry_out", watched)
     result = qb.solve(instance, scheduler=client, callback=steps.append)
     assert result.lower == result.upper == best and all(step.upper >= best for step in steps)
     assert sum(isinstance(each, outpost.Brief) for each in briefs) == 1
-    assert len({worker for worker, *_ in orders}) == 2 and steps[-1].workers == 4
-    sent = [instance.value(order.x) for _, order, _ in orders]
-    assert max(sent) > min(sent)
-    assert all(instance.value(a.x) >= instance.value(order.x) for _, order, a in orders)
+    assert orders[0][1] < best and steps[-1].workers == 4
+    assert len({worker for worker, sent, kept in orders if sent == kept == best}) == 2
 
 
 def test_every_option_reaches_the_workers(client, deep):

@@ -8,7 +8,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from long_support import NEVER, Processes, deepen, hard, until
+from long_support import NEVER, Processes, deepen, hard, shorten_tasks, until
 from study_support import command_line
 
 import qkpbound as qb
@@ -82,7 +82,7 @@ def test_sigterm_saves_a_run_that_waits_for_workers(words, processes, tmp_path, 
 
 
 def test_a_worker_the_scheduler_and_the_run_are_killed_in_turn(
-    words, processes, tmp_path, capsys, caplog
+    words, processes, tmp_path, capsys, caplog, monkeypatch
 ):
     pytest.importorskip("distributed")
     (instance, best), saved = hard(), tmp_path / "saved"
@@ -99,7 +99,10 @@ def test_a_worker_the_scheduler_and_the_run_are_killed_in_turn(
         if flags[1].exists():
             scheduler.kill()
 
-    result = qb.solve(instance, 600, checkpoint=saved, scheduler=address, callback=sabotage)
+    with monkeypatch.context() as patch:
+        shorten_tasks(patch.setattr)
+        result = qb.solve(instance, 600, checkpoint=saved, scheduler=address, callback=sabotage)
+    assert result.nodes > 4
     assert result.status == "interrupted" and "lost the Dask scheduler" in caplog.text
     assert all(step.lower <= best <= step.upper for step in [*steps, result])
     assert_open_and_valid(saved)
@@ -107,12 +110,8 @@ def test_a_worker_the_scheduler_and_the_run_are_killed_in_turn(
     _, address = processes.scheduler(tmp_path / "another")
     stuck = processes.start("worker", 12, tmp_path / "third", address)
     run = processes.start("run", NEVER, tmp_path / "hung", *words, "--scheduler", address)
-    before = nodes_in(saved)
-    until(lambda: nodes_in(saved) > before or (tmp_path / "third").exists(), run)
-    time.sleep(np.random.default_rng(1).uniform(0, 0.05))
-    run.kill()
+    kill_at_random(run, saved, np.random.default_rng(1))
     stuck.kill()
-    run.wait()
     assert_open_and_valid(saved)
     processes.start("worker", NEVER, tmp_path / "fourth", address)
     assert_resumes_to_the_optimum([*words, "--scheduler", address], capsys)
