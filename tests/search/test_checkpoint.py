@@ -154,6 +154,13 @@ def test_a_run_that_stops_at_the_root_keeps_its_selection_and_bound(path):
     assert qb.solve(instance, checkpoint=path).lower == best
 
 
+def test_a_tree_that_falls_short_of_a_proof_is_followed_by_a_new_one(half_done, path):
+    instance, best = hard()
+    path.write_bytes(resealed(half_done, pruned=repr(float(best + 1))))
+    result = qb.solve(instance, checkpoint=path)
+    assert (result.status, result.lower, result.upper) == ("optimal", best, best)
+
+
 def test_a_second_ctrl_c_on_any_line_of_the_bookkeeping_loses_no_part(half_done, path):
     instance = hard()[0]
     points, values = feasible_points(instance)
