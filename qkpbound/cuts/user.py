@@ -60,7 +60,7 @@ def _load(reference: str) -> Any:
     except Exception as error:
         raise InputError(f"cannot load family {reference!r}: {_brief(error)}") from error
     finally:
-        sys.path.remove(folder)
+        del sys.path[len(sys.path) - 1 - sys.path[::-1].index(folder)]  # ours, not an earlier one
 
 
 def _brief(error: Exception) -> str:

@@ -4,7 +4,7 @@ Multipliers from any other node are safe, because they are certified again. Cuts
 handed on only to a problem that has every fixing under which they were found.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
@@ -59,8 +59,12 @@ class _Kept(NamedTuple):
 class Memory:
     """One start of each type. Nothing that is kept is changed in place, so copies can share it."""
 
-    def __init__(self) -> None:
-        self._kept: dict[type, _Kept] = {}
+    def __init__(self, entries: Iterable[_Kept] = ()) -> None:
+        self._kept = {type(entry.start): entry for entry in entries}
+
+    def __iter__(self) -> Iterator[_Kept]:
+        """Its entries: named tuples that hold a start, its items and its reach."""
+        return iter(self._kept.values())
 
     def __contains__(self, kind: type) -> bool:
         return kind in self._kept
@@ -72,9 +76,7 @@ class Memory:
 
     def copy(self, reach: Reach = Reach.SAME_ROWS) -> "Memory":
         """Another memory, with the starts that reach so far."""
-        other = Memory()
-        other._kept = {kind: kept for kind, kept in self._kept.items() if kept.reach >= reach}
-        return other
+        return Memory(entry for entry in self if entry.reach >= reach)
 
     def keep(
         self,

@@ -34,9 +34,8 @@ def starts_key(problem: Problem) -> str:
 def packed(memories: Sequence[Memory]) -> bytes:
     """The first of them, as far as there is room. What several share is stored once."""
     packer = _Packer()
-    # An entry of a memory is a named tuple that holds a start, its items and its reach.
     owned = [
-        [place for kept in memory._kept.values() if (place := packer.place(kept)) is not None]
+        [place for kept in memory if (place := packer.place(kept)) is not None]
         for memory in memories
     ]
     index = {"types": list(packer.types), "entries": packer.entries, "memories": owned}
@@ -52,8 +51,7 @@ def unpacked(content: bytes, count: int) -> list[Memory]:
         entries = [_value(entry, types, arrays) for entry in index["entries"]]
         memories: dict[tuple[int, ...], Memory] = {}
         for places in dict.fromkeys(map(tuple, index["memories"])):
-            memories[places] = Memory()
-            memories[places]._kept = {type(entries[k].start): entries[k] for k in places}
+            memories[places] = Memory(entries[k] for k in places)
         return [memories[tuple(index["memories"][k])] for k in range(count)]
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
         return [Memory()] * count

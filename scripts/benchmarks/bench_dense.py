@@ -54,8 +54,8 @@ def _compare(cases: Iterator[tuple[str, qb.Instance, Any]], options: argparse.Na
         ]
         print(
             f"{key}: proved {sum(t < limit for t in seconds)} of {len(seconds)}, geometric mean "
-            f"{bench.geometric_mean(seconds):.2f} s; {bench.geometric_mean(ratios or [1]):.1f} times ours "
-            f"on {len(ratios)} cases"
+            f"{bench.geometric_mean(seconds):.2f} s; "
+            f"{bench.geometric_mean(ratios or [1]):.1f} times ours on {len(ratios)} cases"
         )
 
 
