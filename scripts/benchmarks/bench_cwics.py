@@ -20,8 +20,8 @@ from qkpbound.relaxations.sdp import SDP
 FILES = "soutif/jeu_100_"
 # The SDP's mean gap is 0.40%, so this much above it is 0.41%.
 NEAR = 1e-4
-HARD = [("correlated", n, seed) for n in (60, 80, 100) for seed in (0, 2)]
-HARD += [("signed", n, seed) for n in (80, 100) for seed in (2, 3)]
+HARD = [("correlated", n, seed) for n in (80, 100) for seed in (0, 2, 3)] + [("correlated", 60, 0)]
+HARD += [("signed", 80, 2), ("signed", 80, 3), ("signed", 150, 6)]
 SCS_TOLERANCES, SCS_SECONDS = (1e-3, 1e-4, 1e-5), 20.0
 
 
