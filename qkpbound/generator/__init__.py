@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from qkpbound.constraints import check_limits
 from qkpbound.errors import InputError, SizeError
-from qkpbound.generator.kinds import KINDS, distinct_pairs
+from qkpbound.generator.kinds import KINDS, OWN_PAIRS, distinct_pairs
 from qkpbound.instance import Instance
 from qkpbound.support.types import Ints
 
@@ -34,6 +34,9 @@ def generate(
 
     Any other `kind` changes that instance: "signed", "correlated" and "clique" make it harder, and
     "exactly", "budgets2", "budgets5", "quotas", "conflicts" and "precedences" add rows.
+    "forfeits" and "powerlaw" are graphs of that density. The density has no effect on "grid" and
+    "band", nor on the plain knapsacks "strong", "inverse", "multiple", "spanner", "ceiling",
+    "circle" and "subsetsum".
 
     >>> generate(20, density=0.25, seed=1).n
     20
@@ -44,10 +47,11 @@ def generate(
         raise InputError(f"density must be between 0 and 1, not {density!r}")
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"seed must be a whole number of at least 0, not {seed!r}")
-    if n > MAX_ITEMS or density * n * (n - 1) / 2 > MAX_PAIRS:
-        raise SizeError(f"the generator's limits are {MAX_ITEMS:,} items and {MAX_PAIRS:,} pairs")
     if kind not in ("plain", *KINDS):
         raise InputError(f"unknown kind {kind!r}: choose from plain, {', '.join(KINDS)}")
+    density = 0.0 if kind in OWN_PAIRS else density
+    if n > MAX_ITEMS or density * n * (n - 1) / 2 > MAX_PAIRS:
+        raise SizeError(f"the generator's limits are {MAX_ITEMS:,} items and {MAX_PAIRS:,} pairs")
     if kind == "conflicts":
         check_limits(n * n // 50, n * n // 25)
     random = np.random.default_rng(seed)

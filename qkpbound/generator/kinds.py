@@ -8,6 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from qkpbound.constraints import Constraints
+from qkpbound.generator import graphs
+from qkpbound.generator.knapsacks import KNAPSACKS
 from qkpbound.instance import Instance
 from qkpbound.support.types import Floats, Ints, Matrix
 
@@ -108,6 +110,9 @@ def distinct_pairs(random: np.random.Generator, n: int, density: float) -> tuple
     return ranks - starts[later], later
 
 
+# These make no use of the plain instance's pairs, and so none of the density.
+OWN_PAIRS: dict[str, Kind] = {"grid": graphs.grid, "band": graphs.band, **KNAPSACKS}
+
 KINDS: dict[str, Kind] = {
     "signed": signed,
     "correlated": correlated,
@@ -118,4 +123,7 @@ KINDS: dict[str, Kind] = {
     "quotas": quotas,
     "conflicts": conflicts,
     "precedences": precedences,
+    "forfeits": graphs.forfeits,
+    "powerlaw": graphs.powerlaw,
+    **OWN_PAIRS,
 }
