@@ -24,6 +24,11 @@ def cascade(stages: Stages, order: Sequence[Stage]) -> None:
 def persist(stages: Stages, order: Sequence[Stage]) -> None:
     """One cascade, and more patient ones if the user has allowed time for them."""
     cascade(stages, order)
+    intensify(stages, order)
+
+
+def intensify(stages: Stages, order: Sequence[Stage]) -> None:
+    """Ever more patient cascades, if there is a time limit."""
     while math.isfinite(stages.stop.remaining()) and stages.effort < tuning.MOST_EFFORT:
         stages.effort *= tuning.EFFORT_GROWTH
         cascade(stages, order)

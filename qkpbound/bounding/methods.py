@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from qkpbound.bounding import primal, tuning
+from qkpbound.bounding import primal, sparse, tuning
 from qkpbound.bounding.cascade import Stage, cascade, first_tabu, persist
 from qkpbound.bounding.stages import Stages
 from qkpbound.bounding.turns import cwics
@@ -61,6 +61,19 @@ CHEAP: tuple[Stage, ...] = (*LINEAR, Stages.tabu)
 STRONG: tuple[Stage, ...] = (*CHEAP, _lowrank, Stages.probing, _sdp)
 
 
+def _unless_sparse(stage: Stage) -> Stage:
+    return lambda stages: None if sparse.stays(stages.node.problem) else stage(stages)
+
+
+def _if_sparse(stage: Stage) -> Stage:
+    return lambda stages: stage(stages) if sparse.stays(stages.node.problem) else None
+
+
+def strongest() -> tuple[Stage, ...]:
+    """Every stage short of CWICS, each on the cores that it suits."""
+    return (*map(_if_sparse, sparse.STRONG), *map(_unless_sparse, (*STRONG, _factored)))
+
+
 def as_in_a_dive(stages: Stages) -> None:
     """One node of a search on row-knapsack bounds."""
     node = stages.node
@@ -86,9 +99,11 @@ def with_families(stages: Stages) -> None:
 
 def auto(stages: Stages) -> None:
     """Every method, cheapest first."""
+    if sparse.suits(stages.node.problem):
+        cascade(stages, sparse.FIRST)
     if stages.inherited:  # the parent has set the threshold, and a cutoff may be only a step away
-        cascade(stages, (*LINEAR, Stages.probing))
-    persist(stages, (*STRONG, _factored, _cwics_on_core))
+        cascade(stages, tuple(map(_unless_sparse, (*LINEAR, Stages.probing))))
+    persist(stages, (*strongest(), _cwics_on_core))
 
 
 def _alone(relaxation: Relaxation) -> Stage:

@@ -1,5 +1,6 @@
 """When, and for how long, the heuristics run."""
 
+import math
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -8,6 +9,8 @@ from contextlib import contextmanager
 import numpy as np
 
 from qkpbound.bounding.run import Run
+from qkpbound.bounding.tabulating import tabulated
+from qkpbound.heuristics import annealing
 from qkpbound.heuristics.feasibility import feasible_selection
 from qkpbound.heuristics.local import fill_and_swap, greedy
 from qkpbound.heuristics.pca import pca_rounding
@@ -16,7 +19,7 @@ from qkpbound.heuristics.weighted import WeightedSearch
 from qkpbound.model.problem import FREE, Problem
 from qkpbound.relaxations.protocol import Relaxed, Task
 from qkpbound.support.stop import Stop
-from qkpbound.support.types import Floats
+from qkpbound.support.types import Bools, Floats
 
 # An eigenvector and a table of all swaps cost more than the tabu search beyond this size.
 _PCA_MOST_ITEMS = 600
@@ -25,6 +28,11 @@ _ALONGSIDE_LEAST_ITEMS = 400
 _ALONGSIDE_ROUNDS = 4000
 # Listing the pairs by item cannot be cut short, so with no time for it the order alone decides.
 _SECONDS_PER_PAIR, _GRACE_SECONDS = 5e-8, 0.1
+# Annealing is split into so many coolings, since crossing them gains more than a slower one would.
+_COOLINGS, _LEAST_SWEEPS = 6, 50
+# A cooling that is cut short is of no use, so it is planned at this cautious rate.
+_FLIPS_PER_SECOND = 6e7
+_CROSSING_EFFORT = 0.02
 
 
 def round_greedily(problem: Problem, x: Floats, run: Run) -> None:
@@ -71,6 +79,35 @@ def tabu(problem: Problem, x: Floats, run: Run, rounds: float, stop: Stop) -> No
         run.tried_milp = True
         if (found := feasible_selection(problem, np.full(problem.n, FREE), stop, x)) is not None:
             run.incumbent.offer(problem, found)
+
+
+def anneal(problem: Problem, run: Run, flips: float, stop: Stop) -> None:
+    """Cool from a melt and from the best so far, in about so many flips. For sparse graphs.
+
+    Each result is crossed with the best so far, and then with that and the last.
+    """
+    if problem.n == 0 or problem.capacity < 0:
+        return
+    flips, random = min(flips, _FLIPS_PER_SECOND * stop.remaining()), run.random.spawn(1)[0]
+    sweeps, last = max(int(flips / _COOLINGS / problem.n), _LEAST_SWEEPS), None
+    for turn in range(_COOLINGS):
+        if stop:
+            break
+        x = run.incumbent.x
+        best = np.zeros(problem.n, dtype=bool) if x is None else x[problem.items] == 1
+        heat = annealing.WARM if turn % 3 == 2 else annealing.HOT
+        found = annealing.annealed(problem, best, heat, sweeps, random, stop)
+        run.incumbent.offer(problem, found)
+        for others in ([best], [] if last is None else [best, last]):
+            _cross(problem, found, others, run, stop)
+        last = found
+
+
+def _cross(problem: Problem, one: Bools, others: list[Bools], run: Run, stop: Stop) -> None:
+    """Solve exactly over the items on which the selections differ, which fall apart."""
+    if others and (differing := (one != others).any(axis=0)).any() and not stop:
+        core = problem.restricted(np.where(differing, FREE, one))
+        tabulated(core, run.incumbent, math.inf, _CROSSING_EFFORT, stop)
 
 
 def _repair(problem: Problem, x: Floats, run: Run) -> None:

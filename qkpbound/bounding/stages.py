@@ -44,6 +44,11 @@ class Stages:
         """Whether the node is closed, or the run has stopped."""
         return self.node.certificate.upper < self.run.incumbent.threshold or bool(self.stop)
 
+    def gap_in_stakes(self) -> float:
+        """How far the node is from closing, beside the pair profit of its mean item."""
+        problem, gap = self.node.problem, self.node.certificate.upper - self.run.incumbent.threshold
+        return gap / (float(problem.stakes.sum()) / max(problem.n, 1) or problem.scale)
+
     def shrink(self) -> None:
         """Fix what has been proved."""
         self.node.shrink(self.run.incumbent)
@@ -66,7 +71,7 @@ class Stages:
         """The search for a better selection."""
         problem, before = self.node.problem, self.run.incumbent.value
         rounds = self.effort * min(tuning.TABU_ROUNDS_PER_ITEM * problem.n, tuning.MOST_TABU_ROUNDS)
-        stop = self.stop.within(0.3 * self.stop.remaining())
+        stop = self.stop.within(tuning.HEURISTIC_SHARE * self.stop.remaining())
         primal.tabu(problem, self.node.x, self.run, rounds, stop)
         if report and self.run.incumbent.value > before:
             self.report("tabu")

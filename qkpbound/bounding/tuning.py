@@ -32,3 +32,25 @@ SHARPEN_WITHIN = 6
 NODE_PATIENCE = 20.0
 # A node on the ADMM, for a user's choice of families, needs only a few rounds of cuts.
 FAMILIES_EFFORT = 0.15
+
+# A search for selections takes at most this share of the time left, and so does the cycles' LP.
+HEURISTIC_SHARE, CYCLES_SHARE = 0.3, 0.6
+# Below this size a dive closes anything at once, with no further kernel to compile.
+SPARSE_LEAST_ITEMS = 30
+# A sparse problem has at most this share of all pairs, and these mean degrees with gains alone and
+# with losses. Beyond them nothing falls apart, and row knapsacks or dense cuts do better.
+SPARSE_DENSITY, SPARSE_DEGREE, SIGNED_DEGREE = 0.04, 8.0, 20.0
+# Up to the first degree a random graph is nearly a forest. The second takes in grids.
+PLAIN_DEGREE, THIN_DEGREE = 1.0, 4.5
+# Fewer losses than this share of the pairs close few odd cycles.
+FRUSTRATED_SHARE = 0.1
+# Row knapsacks bind only where fewer than about this many items fit.
+ROOMY_ITEMS = 60
+# Nothing else closes a plain knapsack, so its table gets far more room.
+PLAIN_EFFORT = 100.0
+# For each unit of effort: the sweeps of annealing, and the most flips that it tries.
+ANNEALING_SWEEPS, MOST_FLIPS = 10_000, 3e7
+# In mean stakes of an item: the gap beyond which chains fix nothing, and the SDP is needed.
+TABLE_GAP, VECTORS_GAP = 5.0, 0.5
+# The levels to fix against, as shares of the way from the threshold to the bound.
+TABLE_SHARES = 0.0, 0.5, 0.75, 0.9

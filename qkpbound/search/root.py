@@ -2,13 +2,14 @@
 
 import math
 
-from qkpbound.bounding import methods
-from qkpbound.bounding.cascade import cascade
+from qkpbound.bounding import methods, sparse
+from qkpbound.bounding.cascade import cascade, intensify
 from qkpbound.bounding.stages import Stages
 from qkpbound.certify import round_down
 from qkpbound.relaxations.rows import fits_board
 from qkpbound.search.dive import Dive
 from qkpbound.search.parts import DIVE_WORK, Outcome, Rule, Worker, suits_semidefinite, visit
+from qkpbound.search.peeled import hubs_of
 from qkpbound.search.workers import worker_for
 
 # Most instances end in the first dive, which mends a poor incumbent faster than tabu search does.
@@ -23,14 +24,22 @@ _HOPELESS = 1e10
 _HOPELESS_ONE_BY_ONE = 2e9
 # With a gap below this share of an item's stake, row-knapsack nodes have always been enough.
 _NARROW = 0.15
+# With a gap of so many stakes a large core's tree will not end, and hardly lowers the bound. The
+# root then goes on as `bound` would, for this share of the time left.
+_WIDE, _WIDE_SHARE = 0.5, 0.9
 
 
 def opened(stages: Stages, rule: Rule | None, node_limit: int) -> tuple[Worker, Outcome] | None:
     """Work on the root, and split it. None means that the run has ended there."""
     root, run = stages.node, stages.run
     stages.effort = FIRST_EFFORT
+    unguided = rule is None and stages.cutting.families is None
+    if unguided and sparse.suits(root.problem):
+        cascade(stages, sparse.FIRST)
+        if sparse.stays(root.problem):
+            return _opened_sparse(stages, node_limit)
     cascade(stages, methods.CHEAP)
-    if rule is None and stages.cutting.families is None:
+    if unguided:
         by_rows = _first_dive(stages, node_limit)
     else:
         by_rows = predicted_dive(stages) if stages.cutting.families is None else 0.0
@@ -38,7 +47,10 @@ def opened(stages: Stages, rule: Rule | None, node_limit: int) -> tuple[Worker, 
         return None
     stages.effort, stages.stop = 1.0, run.stop.within(_ROOT_SHARE * run.stop.remaining())
     small = root.problem.n <= _SMALL_ITEMS and stages.cutting.families is None
-    cascade(stages, (Stages.tabu,) if small else methods.STRONG)
+    hubs = unguided and not root.problem.rows.size and hubs_of(root.problem, run)
+    cascade(stages, (Stages.tabu,) if small or hubs else methods.STRONG)
+    if not small and not hubs:
+        _tighten_if_wide(stages)
     if run.stop:
         return None
     stages.stop = run.stop
@@ -56,6 +68,35 @@ def opened(stages: Stages, rule: Rule | None, node_limit: int) -> tuple[Worker, 
         if worker.ledger.prefers_semidefinite(by_rows, root.problem.n, gap):
             estimate = found.estimate
     return worker, worker.outcome(root, None, estimate)._replace(nodes=0)
+
+
+def _opened_sparse(stages: Stages, node_limit: int) -> tuple[Worker, Outcome] | None:
+    root, run = stages.node, stages.run
+    if stages.done() or run.nodes >= node_limit:
+        return None
+    if not hubs_of(root.problem, run):
+        stages.effort, stages.stop = 1.0, run.stop.within(_WIDE_SHARE * run.stop.remaining())
+        cascade(stages, sparse.STRONG)
+        _tighten_if_wide(stages)
+    if run.stop:
+        return None
+    stages.stop = run.stop
+    stages.shrink()
+    worker = worker_for(root.problem, run, stages.cutting)
+    return worker, worker.outcome(root, None)._replace(nodes=0)
+
+
+def _tighten_if_wide(stages: Stages) -> None:
+    """Under a time limit, spend it on the root for as long as the tree has no chance."""
+    root, run = stages.node, stages.run
+
+    def narrowed() -> str | None:
+        narrow = root.problem.n <= _SMALL_ITEMS or stages.gap_in_stakes() < _WIDE
+        return run.stop.reason() or ("converged" if narrow else None)
+
+    stages.stop = run.stop.within(_WIDE_SHARE * run.stop.remaining()).or_when(narrowed)
+    intensify(stages, methods.strongest())
+    stages.effort = 1.0
 
 
 def predicted_dive(stages: Stages) -> float:

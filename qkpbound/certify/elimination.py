@@ -1,0 +1,77 @@
+"""The exact best of the items that have pairs, once capacity has a price."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qkpbound.model.ordering import Ordering
+from qkpbound.model.problem import Problem
+from qkpbound.support.jit import kernel
+from qkpbound.support.types import Floats, Ints
+
+
+class Tables(NamedTuple):
+    """What taking the item at place k adds to the best priced value of the places below it.
+
+    It is `advantages[starts[k] + c]`, where bit b of c is the choice at the b-th place of its
+    context. A best choice of all the places has this priced `value` and this `weight`.
+    """
+
+    starts: Ints
+    advantages: Floats
+    value: float
+    weight: float
+
+
+def eliminated(problem: Problem, order: Ordering, price: float) -> Tables:
+    """Maximise out one item after another, from the last to the first."""
+    starts = np.r_[0, np.cumsum(1 << np.diff(order.starts))]
+    if not len(order.items):
+        return Tables(starts, np.zeros(0), 0.0, 0.0)
+    weights, tables = problem.weights[order.items], np.zeros((2, starts[-1]))
+    value = _pass_up(order, starts, problem.linear[order.items] - price * weights, tables)
+    advantages = tables[1] - tables[0]
+    return Tables(starts, advantages, value, float(weights @ _best(order, starts, advantages)))
+
+
+@kernel
+def _pass_up(order: Ordering, starts: Ints, linear: Floats, tables: Floats) -> float:
+    """Fill in the best value of each place and those below it, when it is left out and taken."""
+    largest, value = 1, 0.0
+    for k in range(len(linear)):
+        largest = max(largest, starts[k + 1] - starts[k])
+    best, entries = np.empty(largest), np.zeros(largest, dtype=np.int64)
+    for k in range(len(linear) - 1, -1, -1):
+        first, width = order.starts[k], order.starts[k + 1] - order.starts[k]
+        best[0] = linear[k]
+        for bit in range(width):
+            for c in range(1 << bit):
+                best[(1 << bit) + c] = best[c] + order.profits[first + bit]
+        for c in range(1 << width):
+            tables[1, starts[k] + c] += best[c]
+            best[c] = max(tables[0, starts[k] + c], tables[1, starts[k] + c])
+        if width == 0:
+            value += best[0]
+            continue
+        # But for the parent itself, the context is a part of the parent's.
+        parent, shared = order.contexts[first + width - 1], 0
+        for bit in range(order.starts[parent + 1] - order.starts[parent]):
+            common = order.contexts[order.starts[parent] + bit] == order.contexts[first + shared]
+            for c in range(1 << bit):
+                entries[(1 << bit) + c] = entries[c] + (common << shared)
+            shared += common
+        for c in range(starts[parent + 1] - starts[parent]):
+            tables[0, starts[parent] + c] += best[entries[c]]
+            tables[1, starts[parent] + c] += best[entries[c] + (1 << shared)]
+    return value
+
+
+@kernel
+def _best(order: Ordering, starts: Ints, advantages: Floats) -> Ints:
+    chosen = np.zeros(len(order.items), dtype=np.int64)
+    for k in range(len(chosen)):
+        entry = 0
+        for bit in range(order.starts[k + 1] - order.starts[k]):
+            entry |= chosen[order.contexts[order.starts[k] + bit]] << bit
+        chosen[k] = advantages[starts[k] + entry] > 0.0
+    return chosen

@@ -1,0 +1,36 @@
+"""The linearisation with odd-cycle cuts, in memory linear in the pairs."""
+
+from itertools import count
+
+from qkpbound import certify
+from qkpbound.relaxations.cycles.start import CycleStart
+from qkpbound.relaxations.cycles.sweeps import sweep
+from qkpbound.relaxations.protocol import Relaxation, Relaxed, Stall, Steps, Task
+
+# A pair's pace, times the mean size of the pairs' profits. Smaller ones converge more slowly.
+_PACE = 8.0
+# A step is so many proximal steps of so many passes. With a single pass the point oscillates.
+_SWEEPS, _PASSES = 25, 4
+# Entries to visit between two looks at the clock: about 20 ms.
+_SLICE = 2_000_000
+
+
+def steps(task: Task) -> Steps:
+    """Sweeps and rounds of cuts in turn. With gains alone, no cycle can lower the bound."""
+    problem, stop = task.problem, task.stop
+    start = task.memory.recall(CycleStart, problem) or CycleStart.cold(problem, task.x)
+    for turn in count():
+        point, rows = start.opened(problem, _PACE, 0.0)
+        entries = _PASSES * (problem.n + len(problem.pair_ids) + len(rows.cycles.steps))
+        batch = min(max(_SLICE // entries, 1), _SWEEPS)
+        for _ in range(_SWEEPS // batch):
+            if not stop:
+                sweep(point, rows, batch, _PASSES)
+        start = start.after(point, rows)
+        task.memory.keep(problem, start.lean())
+        yield Relaxed(certify.from_splits(*start.linearised(problem)), start.x)
+        if problem.pairs.profits.min(initial=0.0) < 0:
+            start = start.renewed(problem, turn, stop)
+
+
+CYCLES = Relaxation("cycles", steps, Stall(2, 0.05), one_core=True)
