@@ -28,10 +28,11 @@ _ALONGSIDE_LEAST_ITEMS = 400
 _ALONGSIDE_ROUNDS = 4000
 # Listing the pairs by item cannot be cut short, so with no time for it the order alone decides.
 _SECONDS_PER_PAIR, _GRACE_SECONDS = 5e-8, 0.1
-# Annealing is split into so many coolings, since crossing them gains more than a slower one would.
-_COOLINGS, _LEAST_SWEEPS = 6, 50
+# A quicker cooling is no better than a greedy selection.
+_LEAST_SWEEPS = 50
 # A cooling that is cut short is of no use, so it is planned at this cautious rate.
 _FLIPS_PER_SECOND = 6e7
+# Selections that differ on a graph too wide for this effort are not worth crossing.
 _CROSSING_EFFORT = 0.02
 
 
@@ -81,16 +82,16 @@ def tabu(problem: Problem, x: Floats, run: Run, rounds: float, stop: Stop) -> No
             run.incumbent.offer(problem, found)
 
 
-def anneal(problem: Problem, run: Run, flips: float, stop: Stop) -> None:
+def anneal(problem: Problem, run: Run, flips: float, coolings: int, stop: Stop) -> None:
     """Cool from a melt and from the best so far, in about so many flips. For sparse graphs.
 
-    Each result is crossed with the best so far, and then with that and the last.
+    Each result is crossed with the best so far and with the last, or else with the best alone.
     """
     if problem.n == 0 or problem.capacity < 0:
         return
     flips, random = min(flips, _FLIPS_PER_SECOND * stop.remaining()), run.random.spawn(1)[0]
-    sweeps, last = max(int(flips / _COOLINGS / problem.n), _LEAST_SWEEPS), None
-    for turn in range(_COOLINGS):
+    sweeps, last = max(int(flips / coolings / problem.n), _LEAST_SWEEPS), None
+    for turn in range(coolings):
         if stop:
             break
         x = run.incumbent.x
@@ -98,16 +99,15 @@ def anneal(problem: Problem, run: Run, flips: float, stop: Stop) -> None:
         heat = annealing.WARM if turn % 3 == 2 else annealing.HOT
         found = annealing.annealed(problem, best, heat, sweeps, random, stop)
         run.incumbent.offer(problem, found)
-        for others in ([best], [] if last is None else [best, last]):
-            _cross(problem, found, others, run, stop)
+        if last is not None and not _crossed(problem, found, [best, last], run, stop):
+            _crossed(problem, found, [best], run, stop)
         last = found
 
 
-def _cross(problem: Problem, one: Bools, others: list[Bools], run: Run, stop: Stop) -> None:
-    """Solve exactly over the items on which the selections differ, which fall apart."""
-    if others and (differing := (one != others).any(axis=0)).any() and not stop:
-        core = problem.restricted(np.where(differing, FREE, one))
-        tabulated(core, run.incumbent, math.inf, _CROSSING_EFFORT, stop)
+def _crossed(problem: Problem, one: Bools, others: list[Bools], run: Run, stop: Stop) -> bool:
+    """Solve over the items on which the selections differ, if those fall apart."""
+    core = problem.restricted(np.where((one != others).any(axis=0), FREE, one))
+    return tabulated(core, run.incumbent, math.inf, _CROSSING_EFFORT, stop) is not None
 
 
 def _repair(problem: Problem, x: Floats, run: Run) -> None:

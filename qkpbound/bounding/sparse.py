@@ -77,11 +77,25 @@ def _linearisation(stages: Stages) -> None:
         replace(stages, effort=tuning.SOLE_EFFORT * stages.effort).follow(LINEARISATION)
 
 
-def _anneal(stages: Stages) -> None:
+def _first_annealing(stages: Stages) -> None:
+    """A short one is enough for the tables to find the rest."""
+    if "annealing" not in stages.bounds and not stages.inherited:
+        stages.bounds["annealing"] = math.inf
+        _anneal(replace(stages, effort=tuning.FIRST_ANNEALING), 1)
+
+
+def _anneal_and_tabulate(stages: Stages) -> None:
+    before = stages.run.incumbent.value
+    _anneal(stages, tuning.COOLINGS)
+    if stages.run.incumbent.value > before and not stages.done():
+        _tabulate(stages)
+
+
+def _anneal(stages: Stages, coolings: int) -> None:
     node, run, before = stages.node, stages.run, stages.run.incumbent.value
     flips = stages.effort * min(tuning.ANNEALING_SWEEPS * node.problem.n, tuning.MOST_FLIPS)
     stop = stages.stop.within(tuning.HEURISTIC_SHARE * stages.stop.remaining())
-    primal.anneal(node.problem, run, flips, stop)
+    primal.anneal(node.problem, run, flips, coolings, stop)
     if run.incumbent.value > before:
         stages.report("annealing")
 
@@ -125,6 +139,13 @@ def _vectors(stages: Stages) -> None:
         stages.follow(VECTORS)
 
 
-FIRST: tuple[Stage, ...] = (_nearly_plain, _linearisation, _anneal, _cycles, _tabulate)
+FIRST: tuple[Stage, ...] = (
+    _nearly_plain,
+    _linearisation,
+    _first_annealing,
+    _cycles,
+    _tabulate,
+    _anneal_and_tabulate,
+)
 STRONG: tuple[Stage, ...] = (*FIRST, _vectors)
 AT_A_NODE: tuple[Stage, ...] = (_nearly_plain, _cycles, _tabulate, _vectors)

@@ -50,6 +50,8 @@ ROOMY_ITEMS = 60
 PLAIN_EFFORT = 100.0
 # For each unit of effort: the sweeps of annealing, and the most flips that it tries.
 ANNEALING_SWEEPS, MOST_FLIPS = 10_000, 3e7
+# Crossing so many coolings gains more than one slow one. The first search has this effort.
+COOLINGS, FIRST_ANNEALING = 6, 0.05
 # In mean stakes of an item: the gap beyond which chains fix nothing, and the SDP is needed.
 TABLE_GAP, VECTORS_GAP = 5.0, 0.5
 # The levels to fix against, as shares of the way from the threshold to the bound.

@@ -7,7 +7,7 @@ differ an even number of times, so for any odd set F of its steps
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,7 +58,7 @@ def _with_terms(
     offset = problem.offset + constant + sum_error(n, problem.size + size)
     if not np.isfinite(offset):
         return problem
-    linear = (
+    linear: Any = (
         problem.linear
         + by_item
         + np.bincount(first, by_pair[0], n)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qkpbound.certify.splits import sum_error
-from qkpbound.model.problem import FREE, Problem
+from qkpbound.model.problem import FREE, Pairs, Problem
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Bools
 
@@ -30,7 +30,7 @@ class Peeled(NamedTuple):
 def peeled(problem: Problem, price: float, stop: Stop) -> Peeled:
     """For each selection there is one of the same weight and core that is worth no less."""
     n, weights, gaining = problem.n, problem.weights, problem.pairs.profits > 0
-    first, second, gains = (part[gaining] for part in problem.pairs)
+    first, second, gains = Pairs._make(part[gaining] for part in problem.pairs)
     core, ratio, own = np.ones(n, dtype=bool), 0.0, np.maximum(problem.linear, 0.0)
     for _ in range(_MOST_ROUNDS):
         earnings = own + np.bincount(first, gains, n) + np.bincount(second, gains, n)

@@ -78,7 +78,7 @@ def _sorted_by_key(runs: Ints) -> Ints:
     while differing:
         bit, zeros, ones = differing & -differing, 0, 0
         for r in order:
-            one = runs[r, 0] & bit != 0
+            one = int(runs[r, 0] & bit != 0)
             order[zeros] = spare[ones] = r
             zeros, ones = zeros + 1 - one, ones + one
         for k in range(ones):

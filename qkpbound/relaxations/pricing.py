@@ -28,7 +28,7 @@ def capacity_price(problem: Problem, order: Ordering, stop: Stop) -> float:
 
     def bound(price: float) -> tuple[float, float]:
         tables, taken = eliminated(problem, order, price), profits > price * weights
-        room = capacity - weights @ taken
+        room = capacity - float(weights @ taken)
         return tables.value + profits @ taken + price * room, room - tables.weight
 
     most = (np.abs(problem.linear) + problem.stakes) / np.maximum(problem.weights, 1.0)

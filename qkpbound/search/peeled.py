@@ -31,7 +31,7 @@ _TABU_EVERY = 20
 def hubs_of(root: Problem, run: Run) -> Peeled | None:
     """The root with stand-ins, if that is far smaller."""
     wanted = run.incumbent.threshold - root.offset
-    if root.n < _LEAST_ITEMS or root.capacity <= 0 or not 0 < wanted < math.inf:
+    if root.rows.size or root.n < _LEAST_ITEMS or root.capacity <= 0 or not 0 < wanted < math.inf:
         return None
     small = peeled(root, _PRICE_SHARE * wanted / root.capacity, run.stop)
     # Where the core cannot fill the knapsack, the stand-ins would make up the bound.

@@ -1,16 +1,19 @@
 """The root of a search: cheap bounds and a first dive, then whatever that leaves wanting."""
 
 import math
+from collections.abc import Callable
 
 from qkpbound.bounding import methods, sparse
 from qkpbound.bounding.cascade import cascade, intensify
 from qkpbound.bounding.stages import Stages
 from qkpbound.certify import round_down
+from qkpbound.relaxations.factored import FACTORED
 from qkpbound.relaxations.rows import fits_board
 from qkpbound.search.dive import Dive
 from qkpbound.search.parts import DIVE_WORK, Outcome, Rule, Worker, suits_semidefinite, visit
 from qkpbound.search.peeled import hubs_of
 from qkpbound.search.workers import worker_for
+from qkpbound.support.stop import Stop
 
 # Most instances end in the first dive, which mends a poor incumbent faster than tabu search does.
 FIRST_EFFORT = 0.3
@@ -24,9 +27,10 @@ _HOPELESS = 1e10
 _HOPELESS_ONE_BY_ONE = 2e9
 # With a gap below this share of an item's stake, row-knapsack nodes have always been enough.
 _NARROW = 0.15
-# With a gap of so many stakes a large core's tree will not end, and hardly lowers the bound. The
-# root then goes on as `bound` would, for this share of the time left.
-_WIDE, _WIDE_SHARE = 0.5, 0.9
+# A root whose tree would hardly lower the bound goes on as `bound` would, for this share.
+_LONG_ROOT_SHARE = 0.95
+# That is a sparse one with a gap of so many stakes, or a large one whose dives promise this work.
+_WIDE, _ENDLESS = 0.5, 1e14
 
 
 def opened(stages: Stages, rule: Rule | None, node_limit: int) -> tuple[Worker, Outcome] | None:
@@ -47,10 +51,10 @@ def opened(stages: Stages, rule: Rule | None, node_limit: int) -> tuple[Worker, 
         return None
     stages.effort, stages.stop = 1.0, run.stop.within(_ROOT_SHARE * run.stop.remaining())
     small = root.problem.n <= _SMALL_ITEMS and stages.cutting.families is None
-    hubs = unguided and not root.problem.rows.size and hubs_of(root.problem, run)
-    cascade(stages, (Stages.tabu,) if small or hubs else methods.STRONG)
-    if not small and not hubs:
-        _tighten_if_wide(stages)
+    if small or (unguided and hubs_of(root.problem, run)):
+        cascade(stages, (Stages.tabu,))
+    else:
+        _tighten_large(stages)
     if run.stop:
         return None
     stages.stop = run.stop
@@ -75,9 +79,10 @@ def _opened_sparse(stages: Stages, node_limit: int) -> tuple[Worker, Outcome] | 
     if stages.done() or run.nodes >= node_limit:
         return None
     if not hubs_of(root.problem, run):
-        stages.effort, stages.stop = 1.0, run.stop.within(_WIDE_SHARE * run.stop.remaining())
+        stages.effort, stages.stop = 1.0, run.stop.within(_LONG_ROOT_SHARE * run.stop.remaining())
         cascade(stages, sparse.STRONG)
-        _tighten_if_wide(stages)
+        stages.stop = _until(stages.stop, lambda: stages.gap_in_stakes() < _WIDE)
+        intensify(stages, methods.strongest())
     if run.stop:
         return None
     stages.stop = run.stop
@@ -86,17 +91,26 @@ def _opened_sparse(stages: Stages, node_limit: int) -> tuple[Worker, Outcome] | 
     return worker, worker.outcome(root, None)._replace(nodes=0)
 
 
-def _tighten_if_wide(stages: Stages) -> None:
-    """Under a time limit, spend it on the root for as long as the tree has no chance."""
-    root, run = stages.node, stages.run
+def _tighten_large(stages: Stages) -> None:
+    """The stronger stages. They outlast their usual share while only dives could follow."""
+    root, usual = stages.node, stages.stop
+    long = stages.run.stop.within(_LONG_ROOT_SHARE * stages.run.stop.remaining())
 
-    def narrowed() -> str | None:
-        narrow = root.problem.n <= _SMALL_ITEMS or stages.gap_in_stakes() < _WIDE
-        return run.stop.reason() or ("converged" if narrow else None)
+    def searchable() -> bool:
+        return root.problem.n <= FACTORED.most_items
 
-    stages.stop = run.stop.within(_WIDE_SHARE * run.stop.remaining()).or_when(narrowed)
-    intensify(stages, methods.strongest())
-    stages.effort = 1.0
+    stages.stop = _until(long, lambda: bool(usual) and searchable())
+    cascade(stages, methods.STRONG)
+    stages.stop = _until(long, searchable)
+    if stages.done() or long.remaining() == math.inf or not fits_board(root.problem):
+        return
+    if _dive(stages, 1 << 60, (0.1,)).predicted_work() > _ENDLESS:
+        intensify(stages, methods.strongest())
+        stages.effort = 1.0
+
+
+def _until(stop: Stop, enough: Callable[[], bool]) -> Stop:
+    return stop.or_when(lambda: stop.reason() or ("converged" if enough() else None))
 
 
 def predicted_dive(stages: Stages) -> float:

@@ -1,6 +1,6 @@
 """Working on the parts of a sparse core, with annealing between the nodes."""
 
-from qkpbound.bounding import methods, primal, sparse
+from qkpbound.bounding import methods, primal, sparse, tuning
 from qkpbound.bounding.cascade import cascade
 from qkpbound.bounding.run import Run
 from qkpbound.bounding.stages import Stages
@@ -52,4 +52,4 @@ class SparseWorker(Worker):
         self._credit += earned
         if self._credit >= (flips := self._flips):
             self._credit, self._flips = 0.0, _LENGTHENING * max(flips, earned / 2)
-            primal.anneal(self.root, self.run, max(flips, earned), self.run.stop)
+            primal.anneal(self.root, self.run, max(flips, earned), tuning.COOLINGS, self.run.stop)

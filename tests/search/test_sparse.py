@@ -132,7 +132,7 @@ def test_graphs_agree_with_highs(kind, degree, bounds_alone):
 def test_annealing_alone_moves_clusters(monkeypatch):
     instance = qb.generate(900, seed=2, kind="grid")
     best = qb.solve(instance, threads=1).lower
-    monkeypatch.setattr(sparse, "FIRST", (sparse._anneal,))
+    monkeypatch.setattr(sparse, "FIRST", (sparse._anneal_and_tabulate,))
     assert qb.bound(instance, max_iterations=1, threads=1).lower >= 0.999 * best
 
 

@@ -44,7 +44,7 @@ def wanted(problem: Problem, vectors: Floats) -> Ints:
 
 
 @vector_kernel
-def _violation(a: float, b: float, c: float) -> float:
+def _violation(a: float, b: float, c: float) -> float | np.float32:
     return max(abs(a + b) - c, abs(a - b) + c) - np.float32(1.0)
 
 

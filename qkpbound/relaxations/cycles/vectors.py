@@ -109,7 +109,7 @@ def _widened(
     problem: Problem, wide: Problem, start: CycleStart, vectors: Floats
 ) -> tuple[Problem, CycleStart]:
     """Drop the chords that no multiplier needs, and list new ones."""
-    used = start.pairs[:, 1:].any(axis=1)
+    used = start.pairs[:, 1:].sum(axis=1) > 0
     used[start.lean().cycles.steps >> 1] = True
     wide = chords.with_chords(problem, np.r_[wide.pair_ids[used], chords.wanted(wide, vectors)])
     start = start.moved(Transfer.onto(wide, wide.items), wide)
