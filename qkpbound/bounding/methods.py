@@ -1,6 +1,7 @@
 """The methods of `bound`, each as an order of stages."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from qkpbound.bounding import primal, sparse, tuning
@@ -9,6 +10,7 @@ from qkpbound.bounding.stages import Stages
 from qkpbound.bounding.turns import cwics
 from qkpbound.cwics.loop import CWICS
 from qkpbound.errors import SizeError
+from qkpbound.model.problem import Problem
 from qkpbound.relaxations.factored import FACTORED
 from qkpbound.relaxations.linearisation import LINEARISATION
 from qkpbound.relaxations.lowrank import LOWRANK
@@ -61,17 +63,27 @@ CHEAP: tuple[Stage, ...] = (*LINEAR, Stages.tabu)
 STRONG: tuple[Stage, ...] = (*CHEAP, _lowrank, Stages.probing, _sdp)
 
 
-def _unless_sparse(stage: Stage) -> Stage:
-    return lambda stages: None if sparse.stays(stages.node.problem) else stage(stages)
+def _where(test: Callable[[Problem], bool], order: Sequence[Stage]) -> tuple[Stage, ...]:
+    """Each stage, if the core passes the test when its turn comes."""
+
+    def guarded(stage: Stage) -> Stage:
+        return lambda stages: stage(stages) if test(stages.node.problem) else None
+
+    return tuple(map(guarded, order))
 
 
-def _if_sparse(stage: Stage) -> Stage:
-    return lambda stages: stage(stages) if sparse.stays(stages.node.problem) else None
+def _needs_dense(problem: Problem) -> bool:
+    return not sparse.stays(problem)
+
+
+def cheapest() -> tuple[Stage, ...]:
+    """The first stages at a root, whose core may turn sparse as items are fixed."""
+    return (*_where(sparse.suits, sparse.FIRST), *_where(_needs_dense, CHEAP))
 
 
 def strongest() -> tuple[Stage, ...]:
     """Every stage short of CWICS, each on the cores that it suits."""
-    return (*map(_if_sparse, sparse.STRONG), *map(_unless_sparse, (*STRONG, _factored)))
+    return (*_where(sparse.stays, sparse.STRONG), *_where(_needs_dense, (*STRONG, _factored)))
 
 
 def as_in_a_dive(stages: Stages) -> None:
@@ -102,7 +114,7 @@ def auto(stages: Stages) -> None:
     if sparse.suits(stages.node.problem):
         cascade(stages, sparse.FIRST)
     if stages.inherited:  # the parent has set the threshold, and a cutoff may be only a step away
-        cascade(stages, tuple(map(_unless_sparse, (*LINEAR, Stages.probing))))
+        cascade(stages, _where(_needs_dense, (*LINEAR, Stages.probing)))
     persist(stages, (*strongest(), _cwics_on_core))
 
 

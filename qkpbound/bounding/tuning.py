@@ -36,7 +36,7 @@ FAMILIES_EFFORT = 0.15
 # A search for selections takes at most this share of the time left, and so does the cycles' LP.
 HEURISTIC_SHARE, CYCLES_SHARE = 0.3, 0.6
 # Below this size a dive closes anything at once, with no further kernel to compile.
-SPARSE_LEAST_ITEMS = 30
+SPARSE_LEAST_ITEMS = 17
 # A sparse problem has at most this share of all pairs, and these mean degrees with gains alone and
 # with losses. Beyond them nothing falls apart, and row knapsacks or dense cuts do better.
 SPARSE_DENSITY, SPARSE_DEGREE, SIGNED_DEGREE = 0.04, 8.0, 20.0

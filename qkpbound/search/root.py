@@ -38,11 +38,9 @@ def opened(stages: Stages, rule: Rule | None, node_limit: int) -> tuple[Worker, 
     root, run = stages.node, stages.run
     stages.effort = FIRST_EFFORT
     unguided = rule is None and stages.cutting.families is None
-    if unguided and sparse.suits(root.problem):
-        cascade(stages, sparse.FIRST)
-        if sparse.stays(root.problem):
-            return _opened_sparse(stages, node_limit)
-    cascade(stages, methods.CHEAP)
+    cascade(stages, methods.cheapest() if unguided else methods.CHEAP)
+    if unguided and sparse.stays(root.problem):
+        return _opened_sparse(stages, node_limit)
     if unguided:
         by_rows = _first_dive(stages, node_limit)
     else:
