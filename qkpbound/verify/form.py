@@ -1,0 +1,194 @@
+"""The rule that bounds a node: add terms that are not negative there, then split every pair.
+
+Places count in y = (1, x) over the node's free items. Each term comes with an exponent e, and is
+added times 2^e with its coefficients rounded up, which is safe because y is never negative.
+"""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from qkpbound.verify.integers import Wholes, dot, fitted, largest, norm, scaled
+from qkpbound.verify.model import Core, Rows
+from qkpbound.verify.stream import require, within
+
+# These limit the memory and the time that one step can take.
+MOST_DENSE_ITEMS, MOST_CORNERS, _MOST_STATES = 6000, 16, 1000
+# The product of two numbers of so many bits fits in an int64.
+_MOST_SPLIT_BITS = 30
+
+
+class Form:
+    """The objective at a node, plus `vector`'y, plus y'`matrix` y."""
+
+    def __init__(self, rows: Rows, core: Core) -> None:
+        self.rows, self.core, self.order = rows, core, len(core.items) + 1
+        self.vector = np.array([core.constant, *core.linear.tolist()], dtype=object)
+        self.matrix: Wholes | None = None
+        self.factor: tuple[Wholes, int] | None = None
+        self._size = norm(core.profits)  # at least the sum of the sizes of all pair terms
+
+    def prices(self, exponent: int, rows: Wholes, prices: Wholes) -> None:
+        """Multiples of the rows' slacks."""
+        known = self.rows
+        require(len(rows) == len(prices) and (prices >= 0).all(), "a price is negative or missing")
+        by_row = fitted(np.zeros(len(known.limits), int), (norm(prices) + 1) * (known.size + 1))
+        by_row[within(rows, len(by_row), "row")] = prices
+        charges = np.zeros(known.n, by_row.dtype)
+        np.add.at(charges, known.items, by_row[known.owners] * known.values)
+        room = int((by_row * known.limits).sum()) - int(charges[self.core.state == 1].sum())
+        self.vector += scaled(
+            np.append(np.array(room, object), -charges[self.core.items]), exponent
+        )
+
+    def count(self, exponent: int, row: int, fee: int) -> None:
+        """A multiple of k - sum x, where a row has room for no more than k free items."""
+        require(fee >= 0, "a fee is negative")
+        slack = self.rows.slack(row, self.core)
+        most = int(np.flatnonzero(np.cumsum(np.sort(-slack[1:])) <= slack[0]).max(initial=-1)) + 1
+        self.vector += scaled(np.array([fee * most] + [-fee] * (self.order - 1), object), exponent)
+
+    def products(self, exponent: int, rows: Wholes, literals: Wholes) -> None:
+        """Each row's slack times its own sum of literals."""
+        require(len(literals) == len(rows) * self.order > 0, "wrong lengths")
+        slacks = np.array([self.rows.slack(row, self.core) for row in rows.tolist()])
+        self._add(dot(_affine(literals.reshape(-1, self.order)).T, slacks), exponent)
+
+    def squares(self, exponent: int, places: Wholes, values: Wholes, multipliers: Wholes) -> None:
+        """Multiples of t (t - 1), where t = values'y[places] is a whole number."""
+        width = len(places) // max(len(multipliers), 1)
+        require(len(places) == len(values) == width * len(multipliers) > 0, "wrong lengths")
+        require(width <= MOST_CORNERS and (multipliers >= 0).all(), "a square is not allowed")
+        size = (norm(multipliers) + 1) * (width * largest(values) + 1) ** 2 * 2
+        places = within(places, self.order, "place").reshape(-1, width)
+        values = fitted(values, size).reshape(-1, width)
+        weighed, total = values * fitted(multipliers, size)[:, None], self._zeros(values.dtype)
+        np.subtract.at(total[0], places, weighed)
+        for k in range(width):
+            np.add.at(total, (places[:, k : k + 1], places), weighed[:, k : k + 1] * values)
+        self._add(total, exponent)
+
+    def semidefinite(self, exponent: int, entries: Wholes) -> None:
+        """|L'y|^2, for any matrix L."""
+        rank, rest = divmod(len(entries), self.order)
+        require(not rest and 0 < rank <= self.order <= MOST_DENSE_ITEMS + 1, "wrong lengths")
+        self.factor = factor, _ = entries.reshape(self.order, rank), exponent
+        self._add(dot(factor, factor.T), exponent)
+
+    def cut(self, exponent: int, row: int, a: Wholes, b: Wholes, c: Wholes, g: Wholes) -> None:
+        """h = sum of c y_a y_b, which a row keeps from being negative, times some literals."""
+        require(len(a) == len(b) == len(c) <= 2 * self.order == 2 * len(g), "wrong lengths")
+        a, b = within(a, self.order, "place"), within(b, self.order, "place")
+        require((a == 0).all() or not g[1:].any(), "a cut is not quadratic")
+        used = np.flatnonzero(g).tolist()
+        given = {used[0]: int(g[used[0]] > 0)} if len(used) == 1 and used[0] else {}
+        terms = list(zip(a.tolist(), b.tolist(), c.tolist(), strict=True))
+        slack = self.rows.slack(row, self.core).tolist()
+        require(_never_negative(terms, slack, given), "a cut does not follow from its row")
+        factors = _affine(g[None])[0]
+        for place in np.flatnonzero(factors).tolist():
+            coefficients = c.astype(object) * int(factors[place])
+            self._add(coefficients, exponent, (np.maximum(a, place), b))
+
+    def pairs(self) -> tuple[Wholes, Wholes, Wholes]:
+        """The pairs' places and profits: the objective's own, or all if any term has pairs."""
+        first, second, profits = self.core.first + 1, self.core.second + 1, self.core.profits
+        if self.matrix is None:
+            return first, second, fitted(profits, 4 * self._size)
+        both = self.matrix + self.matrix.T
+        both[first, second] += fitted(profits, 4 * self._size)
+        first, second = np.nonzero(~np.tri(self.order - 1, dtype=bool))
+        return first + 1, second + 1, both[first + 1, second + 1]
+
+    def majorant(self, bits: int, splits: Wholes) -> Wholes:
+        """v such that v'y is nowhere below the form, from a share s of each pair's profit p.
+
+        p x_i x_j <= s x_i + (p - s) x_j if 0 <= s <= p, and -p x_i x_j <= s (1 - x_i - x_j).
+        """
+        first, second, profits = self.pairs()
+        require(0 <= bits <= _MOST_SPLIT_BITS and len(splits) in (1, len(profits)), "wrong splits")
+        splits, sizes = within(splits, (1 << bits) + 1, "split"), np.abs(profits)
+        shares = (sizes >> bits) * splits + ((sizes & (1 << bits) - 1) * splits >> bits)
+        losses = profits < 0
+        result = np.zeros(self.order, profits.dtype)
+        np.add.at(result, first, np.where(losses, -shares, shares))
+        np.add.at(result, second, np.where(losses, -shares, profits - shares))
+        result[0] = shares[losses].sum()
+        if self.matrix is not None:
+            result[1:] += self.matrix[0, 1:] + self.matrix[1:, 0]
+            result += self.matrix.diagonal()
+        return self.vector + result
+
+    def tangents(self, majorant: Wholes, points: Wholes) -> Wholes:
+        """A majorant for each point v: |L'y|^2 was added, and it is at least 2 v'L'y - |v|^2."""
+        require(self.factor is not None, "there is no factor to take tangents to")
+        assert self.factor is not None
+        factor, exponent = self.factor
+        require(len(points) % factor.shape[1] == 0, "wrong lengths")
+        points = points.reshape(-1, factor.shape[1])
+        require(len(points) <= 2 * self.order, "there are too many tangents")
+        changes = -2 * dot(points, factor.T).astype(object)
+        changes[:, 0] += (points.astype(object) ** 2).sum(axis=1)
+        return majorant + scaled(changes, exponent)
+
+    def _zeros(self, dtype: Any) -> Wholes:
+        require(self.order <= MOST_DENSE_ITEMS + 1, "a node is too large for products")
+        return np.zeros((self.order, self.order), dtype)
+
+    def _add(self, terms: Wholes, exponent: int, places: tuple[Wholes, ...] = ()) -> None:
+        terms = scaled(terms, exponent)
+        self._size += norm(terms)
+        self.matrix = self._zeros(int) if self.matrix is None else self.matrix
+        self.matrix, terms = fitted(self.matrix, 4 * self._size), fitted(terms, 4 * self._size)
+        if places:
+            np.add.at(self.matrix, places, terms)
+        else:
+            self.matrix += terms
+
+
+def _affine(literals: Wholes) -> Wholes:
+    """Over y, where g_0 >= 0 counts 1, g_j > 0 counts x_j, and g_j < 0 counts 1 - x_j."""
+    require((literals[:, 0] >= 0).all(), "a multiplier is negative")
+    require(len(literals[0]) <= MOST_DENSE_ITEMS + 1, "a node is too large for products")
+    result = fitted(literals, norm(literals)).copy()
+    result[:, 0] -= np.minimum(result, 0).sum(axis=1)
+    return result
+
+
+def _never_negative(
+    terms: list[tuple[int, int, int]], slack: list[int], given: dict[int, int]
+) -> bool:
+    """Whether sum of c y_a y_b >= 0 wherever slack'y >= 0. Its products must be disjoint.
+
+    Unless it is plainly at least the slack, it is minimised by dynamic programming over its items
+    and pairs, keeping for each value the most room that can be left.
+    """
+    own, paired = [0] * len(slack), {}
+    for a, b, c in terms:
+        if a:
+            paired[a, b] = paired.get((a, b), 0) + c
+        else:
+            own[b] += c
+    ends = [place for pair in paired for place in pair]
+    require(len({0, *ends}) == len(ends) + 1, "the products of a cut are not disjoint")
+    choices = [(given[j],) if j in given else (0, 1) if j else (1,) for j in range(len(slack))]
+    excess = (min((own[j] - slack[j]) * y for y in ys) for j, ys in enumerate(choices))
+    if not paired and sum(excess) >= 0:
+        return True
+    blocks = [
+        [(own[j] * y, slack[j] * y) for y in choices[j]] for j in set(range(len(own))) - set(ends)
+    ]
+    for (a, b), c in paired.items():
+        cases = product(choices[a], choices[b])
+        blocks.append(
+            [(own[a] * y + own[b] * z + c * y * z, slack[a] * y + slack[b] * z) for y, z in cases]
+        )
+    rooms = {0: sum(max(room for _, room in block) for block in blocks)}
+    for block in (block for block in blocks if any(value for value, _ in block)):
+        most, before, rooms = max(room for _, room in block), rooms, {}
+        for (total, left), (value, room) in product(before.items(), block):
+            if left + room - most > rooms.get(total + value, -1):
+                rooms[total + value] = left + room - most
+        require(len(rooms) <= _MOST_STATES, "a cut has too many values")
+    return min(rooms, default=0) >= 0
