@@ -1,6 +1,7 @@
 """Work on a board that fixes items as it goes, and so proves nothing below the threshold."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from qkpbound.certify import board as layout
 from qkpbound.model.problem import FREE
 from qkpbound.relaxations.protocol import Relaxed
 from qkpbound.relaxations.rows import start_board
+from qkpbound.relaxations.rows.tuning import RowKnapsacks
 from qkpbound.support.stop import Stop
 
 # For each unit of effort: the board work, and the probes, that may pass without a success.
@@ -22,10 +24,20 @@ _DECIDED = 0.02
 _WORTH_SHRINKING = 0.6
 
 
-def probed(node: Subproblem, threshold: float, stop: Stop, effort: float) -> Relaxed:
-    """Fix one item, tighten again, and see if anything is left: likeliest first, while it pays."""
+def probed(
+    node: Subproblem,
+    threshold: float,
+    stop: Stop,
+    effort: float,
+    rows: RowKnapsacks | None = None,
+    probe: Callable[..., float] = settling.probe,
+) -> Relaxed:
+    """Fix one item, tighten again, and see if anything is left: likeliest first, while it pays.
+
+    A caller that writes a proof brings its own board, and a `probe` that records what it does.
+    """
     problem = node.problem
-    rows = start_board(problem, node.memory)
+    rows = rows or start_board(problem, node.memory)
     board, own = rows.board, rows.advance(3, stop)
     snapshots, totals = layout.new_snapshots(board, 1), board.totals
     # Probes fix further items against the threshold, so they prove nothing about values below it.
@@ -41,7 +53,7 @@ def probed(node: Subproblem, threshold: float, stop: Stop, effort: float) -> Rel
             break
         far = bool(own.x[item] < 0.5)
         for taken in [far, not far] if _DECIDED < own.x[item] < 1 - _DECIDED else [far]:
-            upper = settling.probe(
+            upper = probe(
                 board,
                 rows.side,
                 snapshots,

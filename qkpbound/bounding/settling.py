@@ -16,11 +16,11 @@ from qkpbound.support.jit import kernel
 _BATCH = 3
 _MOST_BATCHES = 30
 # Fixing this share of the items is worth another round before branching.
-_ANOTHER_ROUND = 0.15
+ANOTHER_ROUND = 0.15
 
 
 @kernel
-def _propagate(board: Board, side: Side | None) -> None:
+def propagate(board: Board, side: Side | None) -> None:
     """Drop the items that no longer fit, and fix what the rows decide."""
     while board.totals[CAPACITY] >= 0.0:
         for place in range(int(board.totals[FREE_COUNT]) - 1, -1, -1):
@@ -55,7 +55,7 @@ def tighten(board: Board, side: Side | None, threshold: float, patience: float) 
 def settle(board: Board, side: Side | None, threshold: float, patience: float) -> float:
     """Bound a node and fix what its reduced costs allow. Below the threshold it is finished."""
     upper = np.inf
-    _propagate(board, side)
+    propagate(board, side)
     while board.totals[CAPACITY] >= 0.0:
         count = int(board.totals[FREE_COUNT])
         upper = min(upper, tighten(board, side, threshold, patience))
@@ -64,8 +64,8 @@ def settle(board: Board, side: Side | None, threshold: float, patience: float) -
         for place in range(count - 1, -1, -1):
             if min(board.exact[IF_OUT, place], board.exact[IF_IN, place]) < threshold:
                 fix(board, place, board.exact[IF_OUT, place] < threshold)
-        _propagate(board, side)
-        enough = board.totals[FREE_COUNT] < (1.0 - _ANOTHER_ROUND) * count
+        propagate(board, side)
+        enough = board.totals[FREE_COUNT] < (1.0 - ANOTHER_ROUND) * count
         if board.totals[CAPACITY] >= 0.0 and not enough:
             return upper
     return -np.inf

@@ -21,9 +21,9 @@ class Path(NamedTuple):
 DEPTH, NODES = range(2)
 PAUSED, FINISHED, FOUND = range(3)
 # The work that a node costs beyond its sweeps.
-_NODE_WORK = 1000
+NODE_WORK = 1000
 # Nodes of a search are cheaper to branch on than to tighten for long.
-_SEARCH_PATIENCE = 4.0
+SEARCH_PATIENCE = 4.0
 
 
 @kernel
@@ -35,6 +35,19 @@ def branching_place(board: Board) -> int:
         if score > best:
             best, chosen = score, place
     return chosen
+
+
+@kernel
+def branch(board: Board, snapshots: Snapshots, path: Path, upper: float) -> None:
+    """Go down into the likelier half of a node with this bound."""
+    place, depth = branching_place(board), path.counters[DEPTH]
+    taken = board.quick[X, place] >= 0.5
+    path.places[depth], path.others[depth] = place, not taken
+    path.bounds[depth, 0] = min(upper, board.exact[layout.IF_OUT, place])
+    path.bounds[depth, 1] = min(upper, board.exact[layout.IF_IN, place])
+    snapshot(board, snapshots, depth)
+    fix(board, place, taken)
+    path.counters[DEPTH] = depth + 1
 
 
 @kernel
@@ -55,23 +68,15 @@ def descend(
     counters = path.counters
     while board.totals[WORK] < work and counters[NODES] < nodes:
         counters[NODES] += 1
-        board.totals[WORK] += _NODE_WORK
-        depth = counters[DEPTH]
-        upper = settle(board, side, threshold, _SEARCH_PATIENCE)
+        board.totals[WORK] += NODE_WORK
+        upper = settle(board, side, threshold, SEARCH_PATIENCE)
         if upper < threshold:
             if not backtrack(board, snapshots, path, threshold):
                 return FINISHED
         elif board.totals[FREE_COUNT] == 0:
             return FOUND
         else:
-            place = branching_place(board)
-            taken = board.quick[X, place] >= 0.5
-            path.places[depth], path.others[depth] = place, not taken
-            path.bounds[depth, 0] = min(upper, board.exact[layout.IF_OUT, place])
-            path.bounds[depth, 1] = min(upper, board.exact[layout.IF_IN, place])
-            snapshot(board, snapshots, depth)
-            fix(board, place, taken)
-            counters[DEPTH] = depth + 1
+            branch(board, snapshots, path, upper)
     return PAUSED
 
 

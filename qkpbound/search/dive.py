@@ -61,22 +61,23 @@ class Dive:
 
     def run(self, work: float, nodes: int, stop: Stop) -> None:
         """Search until finished or stopped, or until the work or the nodes reach a total."""
-        board, snapshots, path = self._board, self._snapshots, self._path
         while not self.finished and not stop:
-            done = board.totals[layout.WORK]
+            done = self.work
             if done >= work or self.nodes >= nodes:
                 break
             threshold = self._incumbent.threshold
             self.pruned = round_down(self._problem, math.nextafter(threshold, -math.inf))
             threshold /= self._problem.scale
-            outcome = descent.descend(
-                board, self._side, snapshots, path, threshold, min(work, done + _SLICE), nodes
-            )
-            if outcome == descent.FOUND:
-                self._incumbent.offer(self._problem, layout.state_of(board) == 1)
-                self.finished = not descent.backtrack(board, snapshots, path, threshold)
-            else:
-                self.finished = outcome == descent.FINISHED
+            self.finished = self._advance(threshold, min(work, done + _SLICE), nodes)
+
+    def _advance(self, threshold: float, work: float, nodes: int) -> bool:
+        """One slice of the search. Returns whether that has finished it."""
+        board, snapshots, path = self._board, self._snapshots, self._path
+        outcome = descent.descend(board, self._side, snapshots, path, threshold, work, nodes)
+        if outcome == descent.FOUND:
+            self._incumbent.offer(self._problem, layout.state_of(board) == 1)
+            return not descent.backtrack(board, snapshots, path, threshold)
+        return outcome == descent.FINISHED
 
     def open_parts(self) -> Iterator[tuple[Ints, float]]:
         """The state of the items in each part that is left, and a bound on that part."""
