@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from qkpbound.search.node import Node
     from qkpbound.search.solving import solve
     from qkpbound.smooth import minimize
+    from qkpbound.verify import verify
 
 __version__ = "0.1.0"
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "read",
     "read_all",
     "solve",
+    "verify",
 ]
 
 _HOMES = {"errors": "InputError", "formats": "read read_all", "generator": "generate"}

@@ -1,5 +1,6 @@
 """`bound`: both bounds at one node, with no branching."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -40,6 +41,7 @@ def bound(
     callback: Callback | None = None,
     seed: int = 0,
     threads: int | None = None,
+    proof: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Find a good selection and a certified bound on the best, without branching.
 
@@ -76,6 +78,8 @@ def bound(
         For the search for selections.
     threads
         By default, one for each core.
+    proof
+        A file in which to write a proof of both bounds, for `verify`.
 
     Examples
     --------
@@ -93,7 +97,12 @@ def bound(
     request = opening.Request(instance, state, extra_rows, cutoff, 0.0, parent, x)
     options = arguments.run_options(callback, seed, threads)
     user_cuts = warm_start is not None and warm_start.user_cuts
-    result = bounded(request, plan, METHODS[plan.method], clock, user_cuts, options)
+    if proof is None:
+        result = bounded(request, plan, METHODS[plan.method], clock, user_cuts, options)
+    else:
+        from qkpbound.proving.calls import proved_bound
+
+        result = proved_bound(proof, request, plan, clock, options)
     if plan.method != "cwics":
         return result
     memory = result._memory.memory

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from qkpbound.bounding.calls import bound
-from qkpbound.cli import inputs, running
+from qkpbound.cli import inputs, running, verify
 from qkpbound.instance import Instance
 from qkpbound.result import Result
 
@@ -34,6 +34,7 @@ def command(
     json: running.Json = False,
     output: running.Output = None,
     plot: running.Plot = None,
+    proof: verify.Proof = None,
     *,
     reading: dict[str, Any],
 ) -> None:
@@ -54,8 +55,10 @@ def command(
             callback=callback,
             seed=seed,
             threads=threads,
+            proof=proof,
         )
 
+    verify.check_proof_path(proof, file, reading, [output, plot])
     running.run_file(
         runner, file, reading, time_limit=time_limit, as_json=json, output=output, plot=plot
     )

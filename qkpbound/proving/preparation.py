@@ -1,0 +1,224 @@
+"""The usual presolve, with each new row and each change of the objective justified."""
+
+import math
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+import scipy.sparse as sp
+
+from qkpbound.instance import Instance
+from qkpbound.model import presolve
+from qkpbound.model.grain import BINARY_UNIT
+from qkpbound.model.pairs import FREE, Pairs
+from qkpbound.model.problem import Problem
+from qkpbound.model.rows import NO_ROWS, Rows
+from qkpbound.model.structure import structured
+from qkpbound.proving.journal import Journal, ProofFile, literals
+from qkpbound.support.exact import WHOLE_LIMIT
+from qkpbound.support.types import Floats, Ints
+from qkpbound.verify import InvalidProofError, model
+from qkpbound.verify.integers import Wholes, in_units
+
+# The checker's unit is so many bits below the objective's size: about a float's own precision,
+# with room left in an int64 for multipliers a thousand times as large.
+_UNIT_BITS, _LEAST_EXPONENT = 49, -1000
+NO_ROW = -1
+
+
+def taken_apart(value: float) -> tuple[int, int]:
+    """m and e with value = m 2^e."""
+    fraction, power = math.frexp(value)
+    return int(math.ldexp(fraction, 53)), power - 53
+
+
+class Ground:
+    """What the solvers and the checker agree on before the first node.
+
+    `given` is the instance as the checker reads it, and `problem` what the solvers work on. `sides`
+    has the checker's numbers for the upper and the lower limit of each of its rows, and last of its
+    knapsack.
+    """
+
+    def __init__(self, instance: Instance, state: Ints, file: ProofFile) -> None:
+        self.file, self.n, self._journal = file, instance.n, Journal()
+        self.rows = model.Rows(instance)
+        self._originals = len(self.rows.listed)
+        self.given = given = _as_read(instance, self.rows)
+        fitting = presolve.without_misfits(given)
+        # Fixings may pay a penalty, which must then keep its size.
+        milder = fitting if (state == 1).any() else presolve.with_milder_penalties(fitting)
+        self.faithful, folded = milder is fitting, structured(milder)
+        self.exponent = max(math.frexp(folded.size)[1] - _UNIT_BITS, _LEAST_EXPONENT)
+        self.unit = math.ldexp(1.0, self.exponent)
+        self.objective = model.Objective(instance, self.exponent)
+        fixings = literals(given.items, state)
+        self._journal.step("H", self.n, self.exponent, *taken_apart(given.grain), fixings)
+        self.problem = self._with_proved_rows(folded)
+        is_whole = given.grain and not given.noise and self.unit <= BINARY_UNIT
+        if not is_whole or milder is not given or folded.pairs is not milder.pairs:
+            self._rewrite(given, milder, NO_ROWS, with_items=True)
+            self._rewrite(milder, folded, folded.rows, with_items=False)
+            self._adopt_objective()
+        file.commit(self._journal)
+
+    def sides_at(self, problem: Problem) -> Ints:
+        """`sides` for a node's rows, and last for the knapsack."""
+        return self.sides[np.append(problem.rows.ids, -1)]
+
+    def floats(self, units: Wholes) -> Floats:
+        """Numbers in the checker's unit, rounded up."""
+        near = units.astype(float)
+        return self.unit * np.where(np.abs(near) < WHOLE_LIMIT, near, np.nextafter(near, np.inf))
+
+    def _with_proved_rows(self, problem: Problem) -> Problem:
+        """Each limit is the one that can be proved, which should be the one that was found."""
+        rows, self.sides = problem.rows, np.full((problem.rows.size + 1, 2), NO_ROW)
+        if not self.given.rows.size:
+            self.sides[-1, 0] = 0
+            return problem
+        limits, heavy = np.c_[rows.high, -rows.low], np.flatnonzero(problem.weights)
+        for r, side in np.argwhere(np.isfinite(limits)).tolist():
+            items, values = rows.row(r)
+            found = self._proved(items, values * (1 - 2 * side), limits[r, side])
+            self.sides[r, side], limits[r, side] = found
+        for r in np.flatnonzero(limits.sum(axis=1) < 0)[:1].tolist():
+            self._derive("R", -1, heavy[:0], heavy[:0], self.sides[r])
+        self.sides[-1, 0], capacity = self._proved(heavy, problem.weights[heavy], problem.capacity)
+        filled = False
+        if problem.filled:
+            self.sides[-1, 1], least = self._proved(heavy, -problem.weights[heavy], -capacity)
+            filled = least == -capacity
+        rows = rows._replace(low=-limits[:, 1], high=limits[:, 0].copy())
+        return replace(problem, rows=rows, capacity=capacity, filled=filled)
+
+    @cached_property
+    def _known(self) -> dict[tuple[tuple[int, ...], ...], int]:
+        """The tightest of the instance's rows with given coefficients."""
+        order = sorted(range(self._originals), key=lambda r: -self.rows.listed[r][2])
+        return {_key(*self.rows.listed[r][:2]): r for r in order}
+
+    def _proved(self, items: Ints, floats: Floats, wanted: float) -> tuple[int, float]:
+        """The checker's number for a row with these coefficients, and its limit."""
+        values, listed = floats.astype(np.int64), self.rows.listed
+        known = self._known.get(_key(items.tolist(), values.tolist()))
+        if known is not None and listed[known][2] == wanted:
+            return known, wanted
+        order = np.argsort(items)
+        items, values = items[order], values[order]
+        if wanted == 1 and (values == 1).all():
+            with suppress(InvalidProofError):
+                return self._derive("Q", items), wanted
+        own = dict(zip(items.tolist(), values.tolist(), strict=True))
+        singles = ([r] for r in range(len(listed)) if len(listed[r][0]) >= len(own))
+        choices = (
+            [[], self._groups(own), *singles] if known is None else [[known], self._groups(own)]
+        )
+        reaches = [self._reach(own, sources) for sources in choices]
+        limit, sources = max(min(reaches), int(wanted)), choices[reaches.index(min(reaches))]
+        return self._derive("R", limit, items, values, np.array(sources, np.int64)), float(limit)
+
+    def _groups(self, own: dict[int, int]) -> list[int]:
+        """Disjoint parts of a row that are rows themselves, the best for their length first."""
+        listed, parts = self.rows.listed, []
+        for r, (items, values, limit) in enumerate(listed):
+            terms = [pair for pair in zip(items, values, strict=True) if pair[1]]
+            if len(own) > len(terms) > 1 and all(own.get(i) == a for i, a in terms):
+                gain = sum(max(a, 0) for _, a in terms) - limit
+                parts += [(-gain / len(terms), r, {i for i, _ in terms})] * (gain > 0)
+        covered, sources = set[int](), []
+        for _, r, members in sorted(parts):
+            if not covered & members:
+                covered |= members
+                sources.append(r)
+        return sources
+
+    def _reach(self, own: dict[int, int], sources: list[int]) -> int:
+        total = np.zeros(self.n, dtype=object)
+        total[list(own)] = list(own.values())
+        for r in sources:
+            total[self.rows.listed[r][0]] -= np.array(self.rows.listed[r][1], dtype=object)
+        return int(np.maximum(total, 0).sum()) + sum(self.rows.listed[r][2] for r in sources)
+
+    def _derive(self, letter: str, *arguments: Wholes | int) -> int:
+        (self.rows.add_clique if letter == "Q" else self.rows.add_sum)(*arguments)  # type: ignore[arg-type]
+        self._journal.step(letter, *arguments)
+        return len(self.rows.listed) - 1
+
+    def _rewrite(self, old: Problem, new: Problem, rows: Rows, *, with_items: bool) -> None:
+        """Share each pair's change among the values that its rows forbid, or else (1, 1)."""
+        if new.pairs is old.pairs and new.linear is old.linear:
+            return
+        exponent = self.exponent
+        before, after = (_table(each, with_items) for each in (old, new))
+        i, j = (end.astype(np.int64) for end in (before != after).nonzero())
+        if not len(i):
+            return
+        changes = in_units(after[i, j], exponent).astype(object) - in_units(before[i, j], exponent)
+        forbidden, terms = _forbidden(rows), []
+        for first, second, change in zip(i.tolist(), j.tolist(), changes.tolist(), strict=True):
+            cases = sorted(forbidden.get((first, second), [(1, 1)]), key=lambda c: c[0] != c[1])
+            alike = [(a, b) for a, b in cases if (a == b) == (cases[0][0] == cases[0][1])]
+            share = change // len(alike)
+            terms += [
+                (2 * first + a, 2 * second + b, share if a == b else -share) for a, b in alike
+            ]
+        a, b, multiples = np.array(terms, dtype=object).T
+        arguments = a.astype(np.int64), b.astype(np.int64), multiples
+        with suppress(InvalidProofError):  # the solvers then go without it
+            self.objective.rewrite(self.rows, *arguments)
+            self._journal.step("W", *arguments)
+
+    def _adopt_objective(self) -> None:
+        """The checker's own objective, whose feasible values have the instance's grain."""
+        core = self.objective.core(np.full(self.n, FREE, np.int8))
+        pairs = Pairs(*(end.astype(np.int32) for end in core[4:6]), self.floats(core.profits))
+        offset = float(self.floats(np.array([core.constant], dtype=object))[0])
+        problem = self.problem.with_profits(self.floats(core.linear), pairs, offset)
+        self.problem = replace(problem, grain=self.given.grain, noise=self.given.noise)
+
+
+def _as_read(instance: Instance, rows: model.Rows) -> Problem:
+    """The instance, with the checker's own whole numbers for its knapsack and its rows."""
+    (_, weights, capacity), uppers, lowers = rows.listed[0], rows.listed[1::2], rows.listed[2::2]
+    given = replace(
+        Problem.of(instance), weights=np.array(weights, float), capacity=float(capacity)
+    )
+    if (stated := instance.constraints) is None:
+        return given
+    high, low = (
+        np.array(
+            [b if b < sum(max(a, 0) for a in values) else np.inf for _, values, b in sides], float
+        )
+        for sides in (uppers, lowers)
+    )
+    values = np.array([a for row in uppers for a in row[1]], float)
+    whole = Rows.of(
+        sp.csr_array((values, stated.A.indices, stated.A.indptr), stated.A.shape), -low, high
+    )
+    return replace(given, rows=whole.chosen(np.isfinite(low) | np.isfinite(high)))
+
+
+def _key(items: list[int], values: list[int]) -> tuple[tuple[int, ...], ...]:
+    return tuple(sorted(term for term in zip(items, values, strict=True) if term[1]))
+
+
+def _table(problem: Problem, with_items: bool) -> sp.csr_array:
+    first, second, profits = problem.pairs
+    entries = np.r_[profits, problem.linear * with_items]
+    ends = np.r_[first, problem.items], np.r_[second, problem.items]
+    return sp.csr_array((entries, ends), shape=(problem.n, problem.n))
+
+
+def _forbidden(rows: Rows) -> dict[tuple[int, int], set[tuple[int, int]]]:
+    """The values that rows on two items rule out, by pair."""
+    found = defaultdict(set)
+    for r in np.flatnonzero(rows.lengths == 2).tolist():
+        (i, first), (j, second) = sorted(zip(*(part.tolist() for part in rows.row(r)), strict=True))
+        for a, b in product((0, 1), repeat=2):
+            if not rows.low[r] <= a * first + b * second <= rows.high[r]:
+                found[i, j].add((a, b))
+    return found
