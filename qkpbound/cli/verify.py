@@ -21,6 +21,8 @@ Proof = Annotated[
 INVALID = 1
 # Enough to tell any two floats apart.
 _DIGITS = 17
+# JSON has no number for a bound beyond the floats, which says nothing anyway.
+_LARGEST = 1e308
 
 
 @inputs.reading_options()
@@ -80,7 +82,8 @@ def _ends(verdict: Verdict) -> dict[str, Decimal | None]:
 def _record(verdict: Verdict) -> dict[str, Any]:
     record: dict[str, Any] = {"valid": True, "status": verdict.status}
     for name, exact, outwards in (("lower", verdict.lower, -1), ("upper", verdict.upper, 1)):
-        finite, near = isinstance(exact, Fraction), float(exact)
+        finite = abs(exact) < _LARGEST
+        near = float(exact) if finite else 0.0
         if finite and (Fraction(near) - exact) * outwards < 0:
             near = math.nextafter(near, outwards * math.inf)
         record |= {name: near if finite else None, f"exact_{name}": str(exact) if finite else None}

@@ -19,8 +19,10 @@ KNAPSACK, COUNT, PRICED = range(3)
 BOUND, COUNT_FEE, DIVIDE, FIX, IMPLY, OPEN, PRODUCTS, PRICES = b"BNDFIOPY"
 # The bytes for a single number or an index, and for the multipliers of products and of rows.
 _INDEX_BYTES, _NAME_BYTES, _PRODUCT_BYTES, _PRICE_BYTES = 3, 7, 3, 6
-# Splits get more bytes while rounding them costs over this share of the way to the threshold.
-_TOLERATED, _MOST_SPLIT_BYTES = 0.1, 4
+# Splits get more bits while rounding them costs over this share of the way to the threshold.
+_TOLERATED, _MOST_BITS = 0.1, 30
+# About what rounding to 0 or 1 costs, in the board's scale. Each further bit halves it.
+_LOSS_PER_ITEM = 0.08
 # The checker rounds each entry of a form up, and each share down, by less than this many units.
 _UNITS_PER_ENTRY = 8
 
@@ -137,27 +139,44 @@ def _put_fee(board: Board, tape: Tape) -> tuple[float, float]:
 
 
 @kernel
+def _split_bytes(bits: int) -> int:
+    """For whole numbers up to 2^bits, with their sign."""
+    return (bits + 1) // 8 + 1
+
+
+@kernel
 def _split(
     board: Board, order: Ints, rows: Floats, weights: Floats, profits: Floats, bits: int, out: Ints
 ) -> tuple[float, float]:
-    """Round each pair's split into `out`, and share it out. Returns the constant and the size."""
-    whole, step, items = np.float32(1 << bits), 0.5**bits, board.items[order]
+    """Round each pair's split into `out`, and share it out. Returns the constant and the size.
+
+    Only the items' totals matter, so a split is rounded whichever way evens out their errors.
+    """
+    whole, step, items = float(1 << bits), 0.5**bits, board.items[order]
     constant = size = 0.0
-    at, width = 0, bits // 8 + 1
+    at, width, errors = 0, _split_bytes(bits), np.zeros(len(order))
     for a in range(len(order)):
         pairs, gains, losses = board.pairs[items[a]], board.gains[order[a]], board.losses[order[a]]
-        own, row, weight = 0.0, rows[a], weights[a]
-        for b in range(a + 1, len(order)):
+        own, error, row, weight = 0.0, errors[a], rows[a], weights[a]
+        for b in range(np.uint64(a + 1), np.uint64(len(order))):
             pair, place = pairs[np.uint64(items[b])], np.uint64(order[b])
             profit = pair - row * weights[b] - rows[b] * weight
+            is_gain = profit > 0.0
             gain, loss = gains[place], losses[place]
-            split = (gain if profit > 0.0 else loss) * whole
-            split = split if split > 0 else np.float32(0)
-            units = np.int64((split if split < whole else whole) + np.float32(0.5))
+            wanted = np.float64(gain if is_gain else loss) * whole
+            split = min(wanted if wanted > 0.0 else 0.0, whole)
+            below = int(split)
+            rest, up = split - below, 0
+            if rest > 0.0:
+                piece, other = profit * step, 1.0 - 2.0 * is_gain
+                up = int((error + other * errors[b] + (1.0 - 2.0 * rest) * piece) * piece < 0.0)
+                change = (up - rest) * piece
+                error, errors[b] = error + change, errors[b] + other * change
+            units = below + up
             share = profit * (units * step)
-            lost = share if profit < 0.0 else 0.0
+            lost = share * (not is_gain)
             own, constant, size = own + share, constant - lost, size + abs(pair)
-            profits[b] += (profit if profit > 0.0 else 0.0) - share + 2.0 * lost
+            profits[b] += profit * is_gain - share + 2.0 * lost
             out[np.uint64(at)] = units & 255
             for k in range(1, width):
                 out[at + k] = (units >> 8 * k) & 255
@@ -167,14 +186,14 @@ def _split(
 
 
 @kernel
-def _put_bound(board: Board, side: Side | None, tape: Tape, width: int) -> float:
+def _put_bound(board: Board, side: Side | None, tape: Tape, bits: int) -> float:
     """`certify_board` with rounded multipliers, and a margin for the checker's own rounding."""
     exact, totals = board.exact, board.totals
     count, capacity = int(totals[layout.FREE_COUNT]), totals[layout.CAPACITY]
     places = np.full(len(board.items), -1)
     for place in range(count):
         places[board.items[place]] = place
-    order = places[places >= 0]
+    order, width = places[places >= 0], _split_bytes(bits)
     rows = _put_products(board, tape, order, _PRODUCT_BYTES + width - 1)
     fee, constant = _put_fee(board, tape)
     weights, profits = np.empty(count), np.empty(count)
@@ -197,10 +216,10 @@ def _put_bound(board: Board, side: Side | None, tape: Tape, width: int) -> float
         constant, size, terms = constant + refund, size + charged, len(places) + len(prices)
     # The knapsack's price depends on the splits, but has to come before them.
     splits = np.empty(count * (count - 1) // 2 * width, np.uint8)
-    lost, pair_size = _split(board, order, rows, weights, profits, 8 * width - 2, splits)
+    lost, pair_size = _split(board, order, rows, weights, profits, bits, splits)
     ratio = np.array([break_ratio(profits, weights, capacity)])
     _put_prices(tape, ratio, np.int64(KNAPSACK), tape.weight_exponent)
-    put_step(tape, np.int64(BOUND), np.array([8 * width - 2]))
+    put_step(tape, np.int64(BOUND), np.array([bits]))
     _begin_array(tape, width, len(splits) // width)
     out = tape.data[tape.end[0] :]
     for k in range(len(splits)):
@@ -225,11 +244,14 @@ def _put_bound(board: Board, side: Side | None, tape: Tape, width: int) -> float
 def record(
     board: Board, side: Side | None, tape: Tape, unrounded: float, threshold: float
 ) -> float:
-    """Write down the board's bound, in as few bytes as keep it near the `unrounded` one."""
-    start, width = tape.end[0], np.int64(1)
-    tolerated = _TOLERATED * min(abs(unrounded - threshold), 0.01 * abs(unrounded) + 1.0)
+    """Write down the board's bound, in as few bits as keep it near the `unrounded` one."""
+    start, gap = tape.end[0], unrounded - threshold
+    tolerated = -gap if gap < 0.0 else _TOLERATED * min(gap, 0.01 * abs(unrounded) + 1.0)
+    loss, bits = _LOSS_PER_ITEM * board.totals[layout.FREE_COUNT], np.int64(1)
+    while bits < _MOST_BITS and not loss * 0.5**bits <= tolerated:
+        bits += 1
     while True:
-        upper = _put_bound(board, side, tape, width)
-        if upper < threshold or upper <= unrounded + tolerated or width == _MOST_SPLIT_BYTES:
+        upper = _put_bound(board, side, tape, bits)
+        if upper <= unrounded + tolerated or bits == _MOST_BITS:
             return upper
-        tape.end[0], width = start, 2 * width
+        tape.end[0], bits = start, min(bits + 2 + bits // 2, _MOST_BITS)
