@@ -22,7 +22,7 @@ from qkpbound.search.tree import Search
 from qkpbound.support.types import Ints
 
 # The first dive gets so many shares of a dive's work, and gives up early if it promises this much.
-_FIRST_DIVE, _HOPELESS = (0.1, 0.3, 1.0), 1e10
+_FIRST_DIVE, _HOPELESS = (0.2, 0.6, 2.0), 4e10
 # Up to this size the root gets no ADMM. Beyond it, that may take this share of the time left.
 _SMALL_ITEMS, _ROOT_SHARE = 300, 0.5
 # A dive on a large board lasts for at least so many sweeps.
