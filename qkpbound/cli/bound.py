@@ -1,5 +1,6 @@
 """`qkpbound bound`."""
 
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -58,7 +59,13 @@ def command(
             proof=proof,
         )
 
-    verify.check_proof_path(proof, file, reading, [output, plot])
     running.run_file(
-        runner, file, reading, time_limit=time_limit, as_json=json, output=output, plot=plot
+        runner,
+        file,
+        reading,
+        time_limit=time_limit,
+        as_json=json,
+        output=output,
+        plot=plot,
+        on_read=partial(verify.check_proof_path, proof, [output, plot], file, reading),
     )

@@ -2,6 +2,7 @@
 
 import json as json_text
 import math
+from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
 from pathlib import Path
@@ -36,9 +37,9 @@ def command(
     reading: dict[str, Any],
 ) -> None:
     """Check a proof in exact arithmetic. Exits with 0 if valid, 1 if invalid, 2 if unreadable."""
-    instance, summary = _only_instance(file, reading)
+    instances, summary = inputs.read_instances(file, reading)
     try:
-        verdict = verify(instance, proof)
+        verdict = verify(_only_instance(file, instances), proof)
     except InvalidProofError as error:
         print(json_text.dumps({"valid": False, "reason": str(error)}) if json else error)
         raise typer.Exit(INVALID) from None
@@ -46,26 +47,26 @@ def command(
 
 
 def check_proof_path(
-    proof: Path | None, file: Path, reading: dict[str, Any], outputs: list[Path | None]
+    proof: Path | None,
+    outputs: Sequence[Path | None],
+    file: Path,
+    reading: dict[str, Any],
+    instances: Sequence[Instance],
 ) -> None:
     """Refuse a proof that would destroy another file, or would have to serve several instances."""
     if proof is not None:
         from qkpbound.cli.outputs import check_outputs  # checking a proof needs none of it
 
         check_outputs([*outputs, proof], None, [file], reading)
-        if "capacity" not in reading:
-            if file.exists() and not file.is_file():
-                raise InputError(f"{file} is not a regular file, so no proof could refer to it")
-            _only_instance(file, reading)
+        _only_instance(file, instances)
 
 
-def _only_instance(file: Path, reading: dict[str, Any]) -> tuple[Instance, str]:
-    instances, summary = inputs.read_instances(file, reading)
+def _only_instance(file: Path, instances: Sequence[Instance]) -> Instance:
     if len(instances) > 1:
         raise InputError(
             f"{file} has {len(instances)} capacities, and a proof is for one: give --capacity"
         )
-    return instances[0], summary
+    return instances[0]
 
 
 def _ends(verdict: Verdict) -> dict[str, Decimal | None]:
@@ -82,7 +83,7 @@ def _ends(verdict: Verdict) -> dict[str, Decimal | None]:
 def _record(verdict: Verdict) -> dict[str, Any]:
     record: dict[str, Any] = {"valid": True, "status": verdict.status}
     for name, exact, outwards in (("lower", verdict.lower, -1), ("upper", verdict.upper, 1)):
-        finite = abs(exact) < _LARGEST
+        finite = -_LARGEST < exact < _LARGEST
         near = float(exact) if finite else 0.0
         if finite and (Fraction(near) - exact) * outwards < 0:
             near = math.nextafter(near, outwards * math.inf)

@@ -49,7 +49,7 @@ class Draft:
         TERMS[letter](self.form, *arguments)  # type: ignore[operator]
         self._steps.append(encoded(letter, *arguments))
 
-    def add_squares(self, places: Ints, values: Floats, multipliers: Floats) -> None:
+    def add_squares(self, places: Ints, values: Floats | Ints, multipliers: Floats) -> None:
         """Multiples of t (t - 1), with a line of places and of values for each t."""
         exponent, wholes = self.wholes(multipliers, CUT_BITS)
         if (used := wholes > 0).any():

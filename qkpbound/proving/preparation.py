@@ -175,7 +175,9 @@ class Ground:
     def _adopt_objective(self) -> None:
         """The checker's own objective, whose feasible values have the instance's grain."""
         core = self.objective.core(np.full(self.n, FREE, np.int8))
-        pairs = Pairs(*(end.astype(np.int32) for end in core[4:6]), self.floats(core.profits))
+        pairs = Pairs(
+            core.first.astype(np.int32), core.second.astype(np.int32), self.floats(core.profits)
+        )
         offset = float(self.floats(np.array([core.constant], dtype=object))[0])
         problem = self.problem.with_profits(self.floats(core.linear), pairs, offset)
         self.problem = replace(problem, grain=self.given.grain, noise=self.given.noise)

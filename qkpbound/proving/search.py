@@ -16,9 +16,10 @@ from qkpbound.proving.stages import CLOSING_STEPS, LoggedStages, logged
 from qkpbound.relaxations.factored import Visit
 from qkpbound.relaxations.rows import fits_board
 from qkpbound.search import parts
+from qkpbound.search.crews import explore, local_crew
 from qkpbound.search.parts import Outcome, Part, Rule, Worker
 from qkpbound.search.root import FIRST_EFFORT
-from qkpbound.search.tree import Search
+from qkpbound.search.tree import Tree
 from qkpbound.support.types import Ints
 
 # The first dive gets so many shares of a dive's work, and gives up early if it promises this much.
@@ -34,6 +35,8 @@ _LEAST_ROUNDS, _PATIENCE, _MOST_ROUNDS = (2, 8), (7.0, 12.0), 200
 _MARGIN, _MOST_TRIES = 0.2, 3
 # The rounds of tabu search after a cold node, and the share of the others that get one.
 _COLD_TABU_ROUNDS, _TABU_SHARE = 10, 0.25
+# A dive that does not finish may be held up by a poor incumbent.
+_DIVE_TABU_ROUNDS = 3
 
 
 def search(stages: LoggedStages, rule: Rule | None, node_limit: int) -> None:
@@ -46,7 +49,8 @@ def search(stages: LoggedStages, rule: Rule | None, node_limit: int) -> None:
         dive = LoggedDive(root, run.incumbent)
         for share in _FIRST_DIVE:
             dive.run(share * parts.DIVE_WORK, node_limit, run.stop)
-            if (by_rows := dive.predicted_work()) > _HOPELESS / share**2:
+            by_rows = parts.dive_work(dive, stages)
+            if dive.predicted_work() > _HOPELESS / share**2 and root.problem.n <= _SMALL_ITEMS:
                 break
         run.nodes = max(dive.nodes, 1)
         if dive.finished or run.stop or run.nodes >= node_limit:
@@ -64,7 +68,8 @@ def search(stages: LoggedStages, rule: Rule | None, node_limit: int) -> None:
     worker = LoggedWorker(stages, rule)
     first = worker.at_root(stages, by_rows)
     root.ground.file.commit(root.journal)
-    Search(worker, first._replace(nodes=0), node_limit).finish()
+    with local_crew(worker) as crew:
+        explore(Tree(worker.root, first), crew, run, node_limit)
 
 
 class LoggedWorker(Worker):
@@ -116,7 +121,11 @@ class LoggedWorker(Worker):
             return self._divided(node)
         solver, found = self._visit(node, part.estimate, not inherits)
         is_open = found.relaxed.upper >= self.run.incumbent.threshold
-        if dive is not None and is_open and not self._prefers(node, found, dive.predicted_work()):
+        if (
+            dive is not None
+            and is_open
+            and not self._prefers(node, found, parts.dive_work(dive, stages))
+        ):
             return self._after(node, dive)
         solver.log(found.relaxed, self.run.incumbent.threshold)
         return self._divided(node, found.estimate)._replace(nodes=dive.nodes if dive else 1)
@@ -130,7 +139,13 @@ class LoggedWorker(Worker):
         if stages.done() or self.rule is not None or not fits_board(node.problem):
             return None
         dive, full = LoggedDive(node, incumbent), max(parts.DIVE_WORK, _DIVE_SWEEPS * n**2)
-        dive.run(min(saving / 2, full / 4) if trial else full, allowance, self.run.stop)
+        if trial:
+            full = min(saving / 2, full / 4)
+        elif self.ledger.semidefinite_credit > 0 and parts.suits_semidefinite(node.problem):
+            full = min(full, 2 * self.ledger.semidefinite_work(n, 0.0))
+        dive.run(full, allowance, self.run.stop)
+        if not (dive.finished or trial):
+            primal.tabu(node.problem, node.x, self.run, _DIVE_TABU_ROUNDS, self.run.stop)
         self.ledger.note_dive(dive.work + _DIVE_SWEEPS * n**2 / 4, saving * dive.finished, trial)
         return dive
 

@@ -40,7 +40,7 @@ def log_admm(
     (i, j), multipliers = np.divmod(start.keys, n), start.multipliers.clip(0)
     places, values = np.c_[0 * i, i + 1, j + 1], np.tile([-1.0, 1.0, 1.0], (len(i), 1))
     draft.add_squares(places, values, multipliers * (i != j) / 2)
-    draft.add_products(knapsack, -np.bincount(i + 1, multipliers * (i == j), n + 1)[None])
+    draft.add_products(knapsack, -1.0 * np.bincount(i + 1, multipliers * (i == j), n + 1)[None])
     if draft.form.matrix is None:
         return
     first, second, profits = draft.form.pairs()
@@ -65,12 +65,12 @@ class LoggedFactored(Factored):
     def __init__(self, node: LoggedNode) -> None:
         super().__init__(node.problem, node.x, node.memory.recall(FactoredStart, node.problem))
         self._node = node
-        self._on_zeros: Floats | None = None
+        self._on_zeros: Floats = np.zeros((0, node.problem.n + 1))
 
-    def _on_equalities(self, form: signs.Form, diagonal: Floats) -> signs.Form:
-        changed = super()._on_equalities(form, diagonal)
-        self._on_zeros = changed.matrix - form.matrix
-        return changed
+    def _projecting(self, form: signs.Form, diagonal: Floats | float, bend: float) -> Floats:
+        """The last multipliers of the equalities are those of the last certificate."""
+        self._on_zeros = super()._projecting(form, diagonal, bend)
+        return self._on_zeros
 
     def log(self, relaxed: Relaxed, threshold: float) -> None:
         """Give the node the last certificate, and keep a start for its descendants."""
@@ -137,16 +137,13 @@ class LoggedFactored(Factored):
             draft.add_products(np.array(list(factors)), table)
 
     def _equality_terms(self) -> list[tuple[Floats, Floats]]:
-        """Each equality's slack and its multiplier over (1, x), from the term D'Z + Z'D."""
-        vectors, term = signs.equalities(self.problem), self._on_zeros
-        if not vectors.size or term is None:
+        """Each equality's slack and its multiplier over (1, x), for the term 2 (Ds)'(Zs)."""
+        pulls = self._on_zeros
+        if not len(pulls):
             return []
-        zeros = vectors.dense(len(term))
-        inverse = np.linalg.pinv(zeros.T)
-        image = inverse @ term
-        pulls = image - 0.5 * (image @ inverse.T) @ zeros
         affine = 4 * np.c_[pulls[:, 0] - pulls[:, 1:].sum(axis=1), 2 * pulls[:, 1:]]
-        return list(zip(_over_items(vectors, len(term)), affine, strict=True))
+        slacks = _over_items(signs.equalities(self.problem), self.problem.n + 1)
+        return list(zip(slacks, affine, strict=True))
 
 
 def _over_items(vectors: Vectors, order: int) -> Floats:

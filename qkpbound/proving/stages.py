@@ -36,7 +36,7 @@ CLOSING_STEPS = 50
 
 @dataclass
 class LoggedStages(Stages):
-    """A stage is one step of the history, since only its last bound is proved."""
+    """A stage is one step of the history, since only one of its bounds is proved."""
 
     node: LoggedNode
 
@@ -73,12 +73,30 @@ class LoggedStages(Stages):
         node = self.node
         tuned, (first, growth, most) = start_board(node.problem, node.memory), _SWEEPS
 
-        def steps(task: Task) -> Steps:
-            yield from (tuned.advance(min(first + growth * k, most), task.stop) for k in count())
+        best, board, side = math.inf, tuned.board, tuned.side
+        live = [
+            board.gains,
+            board.losses,
+            board.quick,
+            board.totals,
+            *([side.by_row] if side else []),
+        ]
+        saved = list(live)
 
-        if self._trial(ROWS._replace(steps=steps)) is not None:
-            log_board(node, tuned, self.run.incumbent.threshold)
+        def steps(task: Task) -> Steps:
+            nonlocal best
+            for k in count():
+                relaxed = tuned.advance(min(first + growth * k, most), task.stop)
+                if relaxed.upper < best:  # the bound is not monotone
+                    best, saved[:] = relaxed.upper, [array.copy() for array in live]
+                yield relaxed
+
+        is_news = self._trial(ROWS._replace(steps=steps)) is not None
         node.memory.keep(node.problem, tuned.snapshot())
+        if is_news:
+            for array, copy in zip(live, saved, strict=True):
+                array[:] = copy
+            log_board(node, tuned, self.run.incumbent.threshold)
 
     def _follow_semidefinite(self, method: Relaxation, options: Any) -> None:
         node, problem = self.node, self.node.problem

@@ -12,7 +12,7 @@ from qkpbound.certify.knapsack import break_ratio
 from qkpbound.certify.prices import charge_rows
 from qkpbound.certify.splits import sum_error
 from qkpbound.support.jit import kernel
-from qkpbound.support.types import Floats, Ints
+from qkpbound.support.types import Floats, Index, Ints
 
 # Rows of `Tape.sides`. The priced rows follow.
 KNAPSACK, COUNT, PRICED = range(3)
@@ -39,7 +39,7 @@ class Tape(NamedTuple):
 
 
 @kernel
-def _put(tape: Tape, value: int, width: int) -> None:
+def _put(tape: Tape, value: Index, width: Index) -> None:
     at = tape.end[0]
     for k in range(width):
         tape.data[at + k] = (value >> 8 * k) & 255
@@ -47,19 +47,19 @@ def _put(tape: Tape, value: int, width: int) -> None:
 
 
 @kernel
-def _begin_array(tape: Tape, width: int, length: int) -> None:
+def _begin_array(tape: Tape, width: Index, length: Index) -> None:
     _put(tape, width + (length << 8), np.int64(5))
 
 
 @kernel
-def _put_array(tape: Tape, values: Ints, width: int) -> None:
+def _put_array(tape: Tape, values: Ints, width: Index) -> None:
     _begin_array(tape, width, len(values))
     for value in values:
         _put(tape, value, width)
 
 
 @kernel
-def put_step(tape: Tape, letter: int, numbers: Ints) -> None:
+def put_step(tape: Tape, letter: Index, numbers: Ints) -> None:
     """A step's letter, and its first array."""
     _put(tape, letter, np.int64(1))
     _put_array(tape, numbers, np.int64(_INDEX_BYTES if letter in (FIX, IMPLY) else _NAME_BYTES))
@@ -76,14 +76,14 @@ def literals_since(board: Board, tape: Tape, count: int) -> Ints:
 
 
 @kernel
-def _rounded(values: Floats, width: int) -> tuple[Ints, int]:
+def _rounded(values: Floats, width: Index) -> tuple[Ints, Index]:
     """Round in place to whole numbers of so many bytes, times a common power of two."""
     top, wholes = 1e-100, np.empty(len(values), np.int64)
     for k in range(len(values)):
         values[k] = values[k] if abs(values[k]) < 1e100 else 0.0
         top = max(top, abs(values[k]))
     exponent = math.frexp(top)[1] - (8 * width - 2)
-    step = math.ldexp(1.0, exponent)
+    step = math.ldexp(1.0, int(exponent))
     for k in range(len(values)):
         wholes[k] = np.rint(values[k] / step)
         values[k] = wholes[k] * step
@@ -91,7 +91,7 @@ def _rounded(values: Floats, width: int) -> tuple[Ints, int]:
 
 
 @kernel
-def _put_prices(tape: Tape, prices: Floats, first: int, shift: int) -> None:
+def _put_prices(tape: Tape, prices: Floats, first: Index, shift: Index) -> None:
     """Round prices for the sides from `first` on, and write those that are not zero."""
     for r in range(len(prices)):
         prices[r] = prices[r] if tape.sides[first + r, int(prices[r] < 0.0)] >= 0 else 0.0
@@ -107,7 +107,7 @@ def _put_prices(tape: Tape, prices: Floats, first: int, shift: int) -> None:
 
 
 @kernel
-def _put_products(board: Board, tape: Tape, order: Ints, width: int) -> Floats:
+def _put_products(board: Board, tape: Tape, order: Ints, width: Index) -> Floats:
     """The multipliers of the knapsack times each item. A negative one is for its lower limit."""
     rows, least = np.empty(len(order)), -np.inf if board.totals[layout.FILLED] else 0.0
     for k in range(len(order)):
@@ -139,14 +139,20 @@ def _put_fee(board: Board, tape: Tape) -> tuple[float, float]:
 
 
 @kernel
-def _split_bytes(bits: int) -> int:
+def _split_bytes(bits: Index) -> Index:
     """For whole numbers up to 2^bits, with their sign."""
     return (bits + 1) // 8 + 1
 
 
 @kernel
 def _split(
-    board: Board, order: Ints, rows: Floats, weights: Floats, profits: Floats, bits: int, out: Ints
+    board: Board,
+    order: Ints,
+    rows: Floats,
+    weights: Floats,
+    profits: Floats,
+    bits: Index,
+    out: Ints,
 ) -> tuple[float, float]:
     """Round each pair's split into `out`, and share it out. Returns the constant and the size.
 
@@ -186,7 +192,7 @@ def _split(
 
 
 @kernel
-def _put_bound(board: Board, side: Side | None, tape: Tape, bits: int) -> float:
+def _put_bound(board: Board, side: Side | None, tape: Tape, bits: Index) -> float:
     """`certify_board` with rounded multipliers, and a margin for the checker's own rounding."""
     exact, totals = board.exact, board.totals
     count, capacity = int(totals[layout.FREE_COUNT]), totals[layout.CAPACITY]
@@ -254,4 +260,4 @@ def record(
         upper = _put_bound(board, side, tape, bits)
         if upper <= unrounded + tolerated or bits == _MOST_BITS:
             return upper
-        tape.end[0], bits = start, min(bits + 2 + bits // 2, _MOST_BITS)
+        tape.end[0], bits = start, np.minimum(bits + 2 + bits // 2, _MOST_BITS)

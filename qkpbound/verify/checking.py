@@ -92,6 +92,12 @@ def _number(mantissa: int, exponent: int) -> Fraction:
 class _Tree:
     """Bounds on nodes are in the objective's units. `lower` and `proved` are exact values."""
 
+    state: Wholes
+    upper: Any
+    form: Form | None
+    last: Any  # the last bound's form and majorant, which hold below its node too
+    limits: dict[int, int]  # from that bound, by literal
+
     def __init__(self, instance: Instance, fixed: list[int], *header: Any) -> None:
         n, exponent, grain, grain_exponent, assumed = header
         require(n == instance.n, f"it is for another number of items than {instance.n:,}")
@@ -204,7 +210,7 @@ class _Tree:
             if grain:  # no value is further than `noise` from a multiple of it
                 noise = sum(abs(p - round(p / grain) * grain) * count for p, count in profits)
                 upper = min(upper, (upper + noise) // grain * grain + noise)
-            if upper < sum(min(p, 0) * count for p, count in profits):
+            if upper < sum(p * count for p, count in profits if p < 0):
                 upper = -math.inf
         self.proved = max(upper, self.lower)
         claim = (
@@ -213,10 +219,7 @@ class _Tree:
         require(self.proved <= max(claim, self.lower), "it does not reach the bound that it claims")
 
     def _enter(self, state: Wholes, upper: Any) -> None:
-        self.state, self.upper = state, upper
-        self.form: Form | None = None
-        self.last: Any = None  # the last bound's form and majorant, which hold below its node too
-        self.limits: dict[int, int] = {}
+        self.state, self.upper, self.form, self.last, self.limits = state, upper, None, None, {}
 
     def _form(self) -> Form:
         self.form = self.form or Form(self.rows, self.objective.core(self.state))

@@ -164,7 +164,7 @@ def _never_negative(
     Unless it is plainly at least the slack, it is minimised by dynamic programming over its items
     and pairs, keeping for each value the most room that can be left.
     """
-    own, paired = [0] * len(slack), {}
+    own, paired = [0] * len(slack), dict[tuple[int, int], int]()
     for a, b, c in terms:
         if a:
             paired[a, b] = paired.get((a, b), 0) + c

@@ -1,35 +1,34 @@
 """What a proof costs: `solve` with and without one, its size, and the time to check it."""
 
 import argparse
-import re
 import tempfile
 import time
 from collections.abc import Iterable
 from pathlib import Path
 
-from qkp_bench import Data, Section, geometric_mean, main
+from qkp_bench import Case, Data, Section, geometric_mean, main
 
 import qkpbound as qb
 
 # A verified gap below this share counts as closed: decimals are proved to ten digits.
 _CLOSED = 1e-10
-Named = tuple[str, qb.Instance, float]
 
 
-def measure(cases: Iterable[Named], options: argparse.Namespace) -> None:
+def measure(cases: Iterable[Case], options: argparse.Namespace) -> None:
     """One line for each case, and a summary. A proof that fails ends the script."""
     ratios, sizes, checks, closed = [], [], [], 0
     limits = {"time_limit": options.time_limit, "threads": options.threads}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "proof")
-        qb.solve(qb.generate(60, 0.25, seed=4, capacity=600), proof=path)
-        for name, instance, best in cases:
+        for kind in ("correlated", "conflicts"):  # to load the kernels that write
+            qb.solve(qb.generate(90, kind=kind), 0.3, threads=1, proof=path)
+        for name, _, instance, best, rounding in cases:
             plain = None if options.no_plain else qb.solve(instance, **limits)
             proved, began = qb.solve(instance, proof=path, **limits), time.perf_counter()
             verdict = qb.verify(instance, path)
             checks.append(time.perf_counter() - began)
             sizes.append(path.stat().st_size / 1e6)
-            sign, rounding = (1 if instance.sense == "max" else -1), 0.05 + 1e-9 * abs(best)
+            sign = 1 if instance.sense == "max" else -1
             if sign * ((verdict.lower, verdict.upper)[sign > 0] - best) < -rounding:
                 raise SystemExit(f"{name}: the verdict {verdict[:3]} contradicts {best}")
             is_closed = verdict.upper - verdict.lower <= _CLOSED * abs(verdict.lower)
@@ -53,20 +52,12 @@ def measure(cases: Iterable[Named], options: argparse.Namespace) -> None:
 
 def known(folder: str) -> Section:
     """The section for one folder of best_known.csv."""
-
-    def section(data: Data, options: argparse.Namespace) -> None:
-        measure(((c.name, c.instance, c.best) for c in data.cases(f"^{folder}/")), options)
-
-    return section
+    return lambda data, options: measure(data.cases(f"^{folder}/"), options)
 
 
 def hard(data: Data, options: argparse.Namespace) -> None:
     """The files of hard.csv: dense, forfeits, sparse and constrained."""
-    rows = (row for row in data.table("hard.csv") if re.search(options.only, row["file"]))
-    measure(
-        ((r["file"], qb.read(options.data / r["file"]), float(r["best_known"])) for r in rows),
-        options,
-    )
+    measure(data.hard_cases(""), options)
 
 
 if __name__ == "__main__":

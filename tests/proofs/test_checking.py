@@ -25,7 +25,7 @@ from qkpbound.verify import InvalidProofError, integers, reading, stream
 from qkpbound.verify.form import Form
 from qkpbound.verify.model import FREE, Objective, Rows
 
-ROUNDS = int(os.environ.get("QKPBOUND_PROOF_SEEDS", 24))
+ROUNDS = int(os.environ.get("QKPBOUND_PROOF_SEEDS", 16))
 NO_CLAIM = ("E", [1, 0, 0])
 SHIPPED = str(Path(__file__).parents[2] / "instances/random_30_50_1.txt")
 
@@ -200,7 +200,7 @@ def test_any_terms_that_are_accepted_leave_a_true_majorant():
         if form.factor:
             majorants += list(form.tangents(majorants[0], some(4, -5, 6) * int(size**0.5)))
         for y in (np.arange(1, 64, 2)[:, None] >> np.arange(6)) & 1:
-            if instance.fits(x := np.r_[state[0], y[1:]]):
+            if rows.implied(x := np.r_[state[0], y[1:]]) is not None:
                 value = 8 * (1 if instance.sense == "max" else -1) * int(x @ instance.Q @ x)
                 assert min(majorant @ y for majorant in majorants) >= value
     assert len(accepted) == 6

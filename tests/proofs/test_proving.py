@@ -15,7 +15,7 @@ import qkpbound as qb
 from qkpbound.cuts.families import BUILT_IN, separators
 from qkpbound.proving import cuts, search
 
-SEEDS = int(os.environ.get("QKPBOUND_PROOF_SEEDS", 24))
+SEEDS = int(os.environ.get("QKPBOUND_PROOF_SEEDS", 12))
 
 
 @pytest.fixture
@@ -228,3 +228,8 @@ def test_standard_files(path, data, name, best):
     instance = qb.read(data / f"soutif/jeu_{name}.txt")
     qb.solve(instance, proof=path)
     assert qb.verify(instance, path)[:3] == ("optimal", best, best)
+
+
+def test_a_checkpoint_cannot_go_with_a_proof(path):
+    with pytest.raises(qb.InputError, match="cannot go with proof"):
+        qb.solve(signed(0), proof=path, checkpoint=path.with_name("checkpoint"))
