@@ -134,7 +134,8 @@ class LoggedWorker(Worker):
         self, stages: LoggedStages, part: Part, trial: bool, allowance: int
     ) -> LoggedDive | None:
         node, incumbent, n = stages.node, self.run.incumbent, stages.node.problem.n
-        saving = self.ledger.semidefinite_work(n, part.estimate - incumbent.threshold)
+        gap = part.estimate - incumbent.threshold
+        saving = self.ledger.semidefinite_work(n, gap) if trial else 0.0
         cascade(stages, methods.LINEAR)
         if stages.done() or self.rule is not None or not fits_board(node.problem):
             return None
