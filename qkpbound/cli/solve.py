@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from qkpbound.cli import inputs, running
+from qkpbound.cli import inputs, running, verify
 from qkpbound.cli.outputs import check_outputs
 from qkpbound.errors import InputError
 from qkpbound.instance import Instance
@@ -54,6 +54,7 @@ def command(
     json: running.Json = False,
     output: running.Output = None,
     plot: running.Plot = None,
+    proof: verify.Proof = None,
     *,
     reading: dict[str, Any],
 ) -> None:
@@ -62,6 +63,7 @@ def command(
 
     def name_checkpoints(instances: Sequence[Instance]) -> None:
         """Each of several capacities is a search of its own, with a file of its own."""
+        verify.check_proof_path(proof, [output, plot], file, reading, instances)
         if checkpoint is not None:
             numbered = [Path(f"{checkpoint}.{k + 1}") for k in range(len(instances))]
             checkpoints.extend(numbered if len(instances) > 1 else [checkpoint])
@@ -83,6 +85,7 @@ def command(
             checkpoint=checkpoints.pop(0) if checkpoints else None,
             checkpoint_every=checkpoint_every,
             scheduler=scheduler,
+            proof=proof,
         )
 
     running.run_file(

@@ -14,6 +14,7 @@ from qkpbound.bounding.stages import Stages
 from qkpbound.bounding.subproblem import Subproblem
 from qkpbound.bounding.warm_start import WarmStart
 from qkpbound.distribute.cluster import Cluster, connected
+from qkpbound.errors import InputError
 from qkpbound.instance import Instance
 from qkpbound.relaxations.cutting import Cutting
 from qkpbound.relaxations.memory import Memory, Reach
@@ -50,6 +51,7 @@ def solve(
     checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_every: float | None = None,
     scheduler: Any = None,
+    proof: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Find an optimal selection and prove it, by branch and bound.
 
@@ -77,7 +79,7 @@ def solve(
         when the run ends, also by SIGTERM. Both limits then count for each run anew.
     scheduler
         The address of a Dask scheduler, or a `distributed.Client`, whose workers do the search.
-    fixed, rows, cutoff, callback, seed, threads
+    fixed, rows, cutoff, callback, seed, threads, proof
         As in `bound`.
 
     Examples
@@ -100,6 +102,12 @@ def solve(
     )
 
     cutting, branching = Cutting(families=arguments.families(families)), checked_rule(branching)
+    if proof is not None:
+        from qkpbound.proving.calls import proved_solve
+
+        if (checkpoint, checkpoint_every, scheduler) != (None, None, None):
+            raise InputError("checkpoint and scheduler cannot go with proof")
+        return proved_solve(proof, request, cutting, branching, node_limit, clock, options)
     if kept := Checkpoint.asked_for(checkpoint, checkpoint_every, request):
         options["callback"] = kept.saving_before(callback)
 
