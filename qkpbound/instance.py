@@ -2,10 +2,8 @@
 
 import copy
 import logging
-import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -14,6 +12,14 @@ from numpy.typing import ArrayLike
 
 from qkpbound.constraints import Constraints
 from qkpbound.errors import InputError
+from qkpbound.labels import (
+    Labels,
+    as_keys,
+    is_labelled_square,
+    is_numbered,
+    is_pandas,
+    row_matrices,
+)
 from qkpbound.support.checks import check_finite, checked_vector, numbers, one_number
 from qkpbound.support.exact import WHOLE_LIMIT, block_sum, rounded
 from qkpbound.support.types import Floats, Matrix
@@ -70,7 +76,7 @@ class Instance:
         constant: float = 0.0,
         sense: str = "max",
     ) -> None:
-        labels = _Labels(item_names, Q, weights, *_row_matrices(constraints))
+        labels = Labels(item_names, Q, weights, *row_matrices(constraints))
         Q, weights = labels.square(Q, "Q"), labels.vector(weights, "weights")
         constraints, item_names = labels.rows(constraints), labels.item_names
         self.Q: Matrix = _symmetrised(_square(Q, "Q"))
@@ -114,9 +120,9 @@ class Instance:
         >>> Instance.from_pairs([5, 5, 1], {(0, 1): -8}, [1, 1, 1], 2).value([1, 1, 0])
         2.0
         """
-        is_table = _is_pandas(pairs) and pairs.ndim == 2 and _is_labelled_square(pairs, linear)
+        is_table = is_pandas(pairs) and pairs.ndim == 2 and is_labelled_square(pairs, linear)
         given = linear, pairs if is_table else None, weights
-        order = _Labels(labels.get("item_names"), *given, *_row_matrices(labels.get("constraints")))
+        order = Labels(labels.get("item_names"), *given, *row_matrices(labels.get("constraints")))
         profits = checked_vector(order.vector(linear, "linear"), "linear")
         weights, n = order.vector(weights, "weights"), len(profits)
         pairs = order.square(pairs, "pairs") if is_table else order.pairs(pairs)
@@ -201,7 +207,7 @@ class Instance:
 
     def with_constraints(self, constraints: Any, names: Sequence[str] | None = None) -> "Instance":
         """The same instance, sharing its data, with further rows."""
-        constraints = self._labels(*_row_matrices(constraints)).rows(constraints)
+        constraints = self._labels(*row_matrices(constraints)).rows(constraints)
         other, more = copy.copy(self), Constraints.of(constraints, self.n, names)
         if more is not None:
             if names is None and not isinstance(constraints, Constraints):
@@ -230,15 +236,15 @@ class Instance:
         obeys = self.constraints is None or not self.constraints.broken(point).size
         return bool(units @ point <= room) and obeys
 
-    def _labels(self, *given: Any) -> "_Labels":
+    def _labels(self, *given: Any) -> "Labels":
         """The order of the items, for data that come later."""
-        labels = _Labels(None)
-        if any(map(_is_pandas, given)):
+        labels = Labels(None)
+        if any(map(is_pandas, given)):
             labels.keys = list(self.item_names or map(str, range(self.n)))
         return labels
 
     def _point(self, x: Any) -> Floats:
-        if _is_pandas(x) and self.item_names and not _is_numbered(_keys(x.index)):
+        if is_pandas(x) and self.item_names and not is_numbered(as_keys(x.index)):
             x = self._labels(x).vector(x, "x")
         return checked_vector(x, "x", self.n)
 
@@ -257,161 +263,6 @@ class Instance:
     def __repr__(self) -> str:
         rows = f", rows={len(self.constraints.names)}" if self.constraints else ""
         return f"Instance(name={self.name!r}, n={self.n}, capacity={self.capacity:.15g}{rows})"
-
-
-class _Labels:
-    """The items' order, from the first pandas object given, or from names that match its labels.
-
-    Labels are compared as text, since a table read from a CSV has 1 down its side and "1" on top.
-    """
-
-    def __init__(self, item_names: Iterable[Any] | None, *given: Any) -> None:
-        self.item_names = None if item_names is None else list(map(str, item_names))
-        self.keys: list[str] | None = None
-        for first in filter(_is_pandas, given):
-            self.keys = keys = _keys(first.axes[-1])
-            if first.ndim == 2 and _is_numbered(keys) and first.shape[0] == first.shape[1]:
-                self.keys = keys = _keys(first.index)
-            if self.item_names is None:
-                self.item_names = None if _is_numbered(keys) else keys
-            elif not _is_numbered(keys) and set(keys) & set(self.item_names):
-                self.keys = self.item_names
-            break
-
-    def vector(self, values: Any, what: str) -> Any:
-        """A Series in the items' order."""
-        if not _is_pandas(values):
-            return values
-        return numbers(values, what)[self._order(_keys(values.index), what)]
-
-    def square(self, table: Any, what: str) -> Any:
-        """A DataFrame in the items' order. A side that is merely numbered follows the other."""
-        if not _is_pandas(table) or table.ndim != 2:
-            return table
-        down, across = _keys(table.index), _keys(table.columns)
-        if set(down) != set(across) and len(down) == len(across):
-            down = across if _is_numbered(down) else down
-            across = down if _is_numbered(across) else across
-        rows, columns = (
-            self._order(down, f"{what}'s rows"),
-            self._order(across, f"{what}'s columns"),
-        )
-        return numbers(table, what)[np.ix_(rows, columns)]
-
-    def pairs(self, pairs: Any) -> Any:
-        """Pairs that name their items, as a mapping or triples that number them."""
-        if _is_pandas(pairs):
-            pairs = (
-                pairs.to_dict()
-                if pairs.ndim == 1 and pairs.index.is_unique
-                else (
-                    (pairs.reset_index() if pairs.index.nlevels == 2 else pairs).to_numpy().tolist()
-                )
-            )
-        names = self.keys or self.item_names
-        if names is None or pairs is None or sp.issparse(pairs):
-            return pairs
-        try:
-            if not isinstance(pairs, Mapping):
-                pairs = pairs if hasattr(pairs, "__len__") else list(pairs)
-            listed = [(*k, v) for k, v in pairs.items()] if isinstance(pairs, Mapping) else pairs
-            ends = [end for first, second, _ in listed for end in (first, second)]
-        except (TypeError, ValueError):
-            return pairs  # a matrix, or else refused later
-        places = {name: item for item, name in enumerate(names)}
-        has_text = any(isinstance(end, str) for end in ends)
-        is_labelled = self.keys and not _is_numbered(names) and places.keys() & set(_keys(ends))
-        if not has_text and (not is_labelled or _is_pair_table(pairs, len(names))):
-            return pairs
-        for end in (end for end in _keys(ends) if end not in places):
-            raise InputError(f"pairs names {end!r}, which is no item's label")
-        items = [places[end] for end in _keys(ends)]
-        return [(*items[2 * k : 2 * k + 2], each[2]) for k, each in enumerate(listed)]
-
-    def rows(self, constraints: Any) -> Any:
-        """Constraints with their columns in the items' order, and named by their index."""
-        if not isinstance(constraints, list | tuple) and not hasattr(constraints, "A"):
-            return constraints
-        parts = [self._part(part) for part in _parts(constraints)]
-        return parts[0] if hasattr(constraints, "A") else parts
-
-    def _part(self, part: Any) -> Any:
-        A: Any = getattr(part, "A", None)
-        if not _is_pandas(A) or not hasattr(part, "lb") or not hasattr(part, "ub"):
-            return part
-        table = A.to_frame("" if A.name is None else A.name).T if A.ndim == 1 else A
-        rows = _Labels(None)
-        rows.keys = names = _keys(table.index)
-        matrix = numbers(table, "constraints.A")[
-            :, self._order(_keys(table.columns), "constraints")
-        ]
-        limits = rows.vector(part.lb, "constraints.lb"), rows.vector(part.ub, "constraints.ub")
-        return Constraints(
-            matrix, *limits, ("",) * len(names) if _is_numbered(names) else (*names,)
-        )
-
-    def _order(self, keys: list[str], what: str) -> list[int]:
-        wanted, places = self.keys or [], {key: place for place, key in enumerate(keys)}
-        if keys == wanted:
-            return list(range(len(keys)))
-        if len(places) < len(keys) or len(set(wanted)) < len(wanted):
-            raise InputError(f"{what} cannot be aligned, as a label is used twice")
-        for key in (key for key in wanted if key not in places):
-            raise InputError(
-                f"the label {key!r} is missing from {what}; use .to_numpy() to go by position"
-            )
-        for key in sorted(places.keys() - set(wanted)):
-            raise InputError(f"the label {key!r} of {what} is not among the other data's labels")
-        return [places[key] for key in wanted]
-
-
-def _is_pandas(values: Any) -> bool:
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(values, pandas.Series | pandas.DataFrame)
-
-
-def _keys(labels: Iterable[Any]) -> list[str]:
-    return [str(int(x) if isinstance(x, float) and x.is_integer() else x) for x in labels]
-
-
-def _is_numbered(keys: list[str]) -> bool:
-    return all(key == str(place) for place, key in enumerate(keys))
-
-
-def _is_labelled_square(table: Any, linear: Any) -> bool:
-    """Tell a DataFrame of all pairs from one with the columns first, second and profit."""
-    if table.shape[1] != 3:
-        return table.index.nlevels == 1
-    across = _keys(table.columns)
-    items = _keys(linear.index) if _is_pandas(linear) else _keys(table.index)
-    return not _is_numbered(across) and bool(set(across) & set(items))
-
-
-def _is_pair_table(pairs: Any, n: int) -> bool:
-    """Whether three rows of three numbers have the zero diagonal of a matrix."""
-    if isinstance(pairs, Mapping) or n != 3 or len(pairs) != 3:
-        return False
-    return not numbers(pairs, "pairs").diagonal().any()
-
-
-def _parts(constraints: Any) -> list[Any]:
-    """The constraints one by one, with each tuple (A, lb, ub) as an object like SciPy's."""
-
-    def is_triple(part: Any) -> bool:
-        is_three = type(part) is tuple and len(part) == 3
-        return is_three and not any(hasattr(x, "lb") or type(x) is tuple for x in part[1:])
-
-    is_one = is_triple(constraints) or type(constraints) not in (list, tuple)
-    return [
-        SimpleNamespace(A=part[0], lb=part[1], ub=part[2]) if is_triple(part) else part
-        for part in ([constraints] if is_one else constraints)
-    ]
-
-
-def _row_matrices(constraints: Any) -> list[Any]:
-    """For each labelled constraint, a Series whose index is its items."""
-    matrices: list[Any] = [getattr(part, "A", None) for part in _parts(constraints)]
-    return [A if A.ndim == 1 else A.dtypes for A in matrices if _is_pandas(A)]
 
 
 def _attribute(data: Mapping[str, Any], key: str, owner: str) -> float:

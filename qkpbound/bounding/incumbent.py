@@ -49,6 +49,7 @@ class Incumbent:
                 problem.offset - 0.501 * losses - 1e-9 * problem.size - problem.scale
             )
         self._cutoff = maximised(instance, cutoff)
+        self.has_cutoff = self._cutoff > -math.inf
         self.threshold = max(self.least, self._above(self._cutoff))
 
     def offer(self, problem: Problem, chosen: Bools) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from qkpbound.bounding import primal, sparse, tuning
 from qkpbound.bounding.cascade import Stage, cascade, first_tabu, persist
+from qkpbound.bounding.lookahead import looked_ahead
 from qkpbound.bounding.stages import Stages
 from qkpbound.bounding.turns import cwics
 from qkpbound.cwics.loop import CWICS
@@ -86,22 +87,23 @@ def strongest() -> tuple[Stage, ...]:
     return (*_where(sparse.stays, sparse.STRONG), *_where(_needs_dense, (*STRONG, _factored)))
 
 
-def as_in_a_dive(stages: Stages) -> None:
-    """One node of a search on row-knapsack bounds."""
-    node = stages.node
-    if not fits_board(node.problem) or stages.run.incumbent.threshold == -math.inf:
+def by_rows(stages: Stages) -> None:
+    """One node of a search on row-knapsack bounds, tightened while the threshold is in reach."""
+    node, threshold = stages.node, stages.run.incumbent.threshold
+    if not fits_board(node.problem) or threshold == -math.inf:
         cascade(stages, LINEAR)
         return
-    stages.settle()
+    node.absorb(looked_ahead(node, threshold))
     stages.shrink()
     if not stages.done() and not node.problem.rows.size:
         primal.round_greedily(node.problem, node.x, stages.run)
+    stages.report("rows")
 
 
 def with_families(stages: Stages) -> None:
     """One node of a search on the ADMM, with the cuts that the user has chosen."""
     if stages.node.problem.n > SEPARATION_MOST_ITEMS:
-        as_in_a_dive(stages)
+        by_rows(stages)
         return
     stages.effort, stages.shrinking = tuning.FAMILIES_EFFORT, False
     stages.follow(SDP, True)
@@ -134,8 +136,15 @@ def _alone(relaxation: Relaxation) -> Stage:
     return method
 
 
+def _rows_by_name(stages: Stages) -> None:
+    """A child with a cutoff and no time limit is a node of a search, and wants no more."""
+    searching = stages.inherited and stages.run.incumbent.has_cutoff
+    quick = searching and stages.stop.remaining() == math.inf and fits_board(stages.node.problem)
+    (by_rows if quick else _alone(ROWS))(stages)
+
+
 METHODS: dict[str, Stage] = {"auto": auto, **{each.name: _alone(each) for each in RELAXATIONS}}
-METHODS["cwics"] = cwics
+METHODS |= {"cwics": cwics, "rows": _rows_by_name}
 _MOST_ITEMS = {each.name: each.most_items for each in RELAXATIONS}
 
 

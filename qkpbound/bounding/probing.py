@@ -1,4 +1,4 @@
-"""Work on a board that fixes items as it goes, and so proves nothing below the threshold."""
+"""Probing: fix one item, tighten the row-knapsack bound again, and see if anything is left."""
 
 import math
 from collections.abc import Callable
@@ -32,7 +32,7 @@ def probed(
     rows: RowKnapsacks | None = None,
     probe: Callable[..., float] = settling.probe,
 ) -> Relaxed:
-    """Fix one item, tighten again, and see if anything is left: likeliest first, while it pays.
+    """Probe the items, likeliest first, for as long as that keeps fixing them.
 
     A caller that writes a proof brings its own board, and a `probe` that records what it does.
     """
@@ -72,23 +72,3 @@ def probed(
     state = layout.state_of(board)
     x = np.where(state == FREE, own.x, state)
     return Relaxed(own.certificate.joined(Certificate(math.inf, *limits)), x)
-
-
-def settled(node: Subproblem, threshold: float, patience: float) -> Relaxed:
-    """What a dive does at each of its nodes: tighten, fix, and again if much was fixed."""
-    problem = node.problem
-    rows = start_board(problem, node.memory)
-    board, pruned = rows.board, math.nextafter(threshold, -math.inf)
-    upper = settling.settle(board, rows.side, threshold / problem.scale, patience) * problem.scale
-    if not upper >= threshold:
-        return Relaxed(Certificate.flat(pruned, problem.n), node.x)
-    count, state = int(board.totals[layout.FREE_COUNT]), layout.state_of(board)
-    limits = np.where(state == [[1], [0]], pruned, upper)
-    limits[:, board.items[:count]] = (
-        board.exact[layout.IF_OUT : layout.IF_IN + 1, :count] * problem.scale
-    )
-    free, x, scores = np.flatnonzero(state == FREE), state.astype(float), np.zeros(problem.n)
-    start = rows.snapshot()
-    x[free], scores[free] = start.x, settling.promise.py_func(start.x, rows.by_item(layout.SPREAD))  # type: ignore[attr-defined]
-    node.memory.keep(problem, start, places=free)
-    return Relaxed(Certificate(upper, *np.maximum(limits, pruned)), x, scores=scores)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from qkpbound.bounding import primal, tuning
-from qkpbound.bounding.probing import probed, settled
+from qkpbound.bounding.probing import probed
 from qkpbound.bounding.run import Run
 from qkpbound.bounding.subproblem import Subproblem
 from qkpbound.cwics.parameters import Parameters
@@ -60,12 +60,6 @@ class Stages:
         if fits_board((node := self.node).problem):
             node.absorb(probed(node, self.run.incumbent.threshold, self.stop, self.effort))
             self.report("probing")
-
-    def settle(self) -> None:
-        """The row-knapsack bound, tightened only while the threshold is within reach."""
-        node = self.node
-        node.absorb(settled(node, self.run.incumbent.threshold, tuning.NODE_PATIENCE))
-        self.report("rows")
 
     def tabu(self, *, report: bool = True) -> None:
         """The search for a better selection."""

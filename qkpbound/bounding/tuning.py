@@ -28,8 +28,6 @@ ALWAYS_SHARPEN_ITEMS, SHARPEN_AT = 300, 0.7
 # A semidefinite bound can fix items even with so many times the gap of the best bound.
 SHARPEN_WITHIN = 6
 
-# A node that is handed to Python is worth tightening for longer than one inside a dive.
-NODE_PATIENCE = 20.0
 # A node on the ADMM, for a user's choice of families, needs only a few rounds of cuts.
 FAMILIES_EFFORT = 0.15
 

@@ -12,7 +12,7 @@ from qkpbound import __version__
 from qkpbound.errors import InputError
 
 # Each names a module of this package with a function `command`.
-COMMANDS = ("bound", "solve", "verify", "cuts", "batch", "generate", "convert")
+COMMANDS = ("bound", "solve", "verify", "cuts", "batch", "generate", "convert", "compile")
 BAD_INPUT = 2
 
 

@@ -24,7 +24,7 @@ class Ledger:
 
     def semidefinite_work(self, n: int, gap: float) -> float:
         """A guess at a whole tree of semidefinite nodes."""
-        depth = min(max(gap, 0.0) / self._drop, n, 200) if math.isfinite(gap) else n
+        depth = min(max(gap, 0.0) / self._drop if math.isfinite(gap) else n, n, 200)
         return self._node_work * (n + _FIXED_ITEMS) ** 2 * (2 ** (depth + 1) - 1)
 
     def note_visit(self, n: int, visit: Visit, before: float, trial: bool) -> None:

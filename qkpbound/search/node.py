@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from qkpbound.bounding import arguments, methods, nodes, tuning
+from qkpbound.bounding import arguments, methods, tuning
 from qkpbound.bounding.calls import Plan, bounded
 from qkpbound.bounding.cascade import cascade
 from qkpbound.bounding.opening import Request
@@ -80,7 +80,7 @@ class _Tree:
             stages.shrink()
             stages.report("factored")
         else:
-            nodes.by_rows(stages)
+            methods.by_rows(stages)
 
 
 def _count(held: list[float], lock: Any, size: float) -> None:

@@ -73,11 +73,16 @@ def suits_semidefinite(problem: Problem) -> bool:
 
 def dive_work(dive: Dive, stages: Stages) -> float:
     """A guess at a whole dive's work, from its progress and from the row-knapsack gap."""
+    return dive.work if dive.finished else max(dive.predicted_work(), work_by_gap(stages))
+
+
+def work_by_gap(stages: Stages) -> float:
+    """The least that dives are likely to need, by the row-knapsack gap alone."""
     gap = stages.bounds.get("rows", -math.inf) - stages.run.incumbent.threshold
     stakes = (
         gap / (float(stages.node.problem.stakes.mean()) or math.inf) if 0 < gap < math.inf else 0.0
     )
-    return max(dive.predicted_work(), _LEAST_DIVE_WORK * _GROWTH_PER_STAKE ** min(stakes, 100))
+    return _LEAST_DIVE_WORK * _GROWTH_PER_STAKE ** min(stakes, 100)
 
 
 def visit(stages: Stages) -> factored.Visit:
@@ -172,7 +177,7 @@ class Worker:
         elif semidefinite:
             estimate = visit(stages).estimate
         else:
-            methods.as_in_a_dive(stages)
+            methods.by_rows(stages)
         return self.outcome(node, None, estimate)
 
     def outcome(self, node: Subproblem, dive: Dive | None, estimate: float = math.nan) -> Outcome:

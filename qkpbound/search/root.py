@@ -10,7 +10,16 @@ from qkpbound.certify import round_down
 from qkpbound.relaxations.factored import FACTORED
 from qkpbound.relaxations.rows import fits_board
 from qkpbound.search.dive import Dive
-from qkpbound.search.parts import DIVE_WORK, Outcome, Rule, Worker, suits_semidefinite, visit
+from qkpbound.search.parts import (
+    DIVE_WORK,
+    Outcome,
+    Rule,
+    Worker,
+    dive_work,
+    suits_semidefinite,
+    visit,
+    work_by_gap,
+)
 from qkpbound.search.peeled import hubs_of
 from qkpbound.search.workers import worker_for
 from qkpbound.support.stop import Stop
@@ -21,8 +30,9 @@ FIRST_EFFORT = 0.3
 _ROOT_SHARE = 0.5
 # Up to this size a semidefinite node is quicker than the ADMM, and fixes about as much.
 _SMALL_ITEMS = 300
-# A dive that promises more work than this, some seconds, gives way to a semidefinite node.
-_HOPELESS = 1e10
+# A dive that promises more work than this, about a second, gives way to a semidefinite node. On
+# a gap that promises less than the second, its first branches say too little about it.
+_HOPELESS, _WIDE_GAP_WORK = 1e9, 1.5e8
 # Row-knapsack nodes that are handed out one by one cost some ten times as much.
 _HOPELESS_ONE_BY_ONE = 2e9
 # With a gap below this share of an item's stake, row-knapsack nodes have always been enough.
@@ -121,7 +131,12 @@ def predicted_dive(stages: Stages) -> float:
         return 0.0
     if node.certificate.upper - threshold < _NARROW * node.problem.stakes.mean():
         return 0.0
-    work = _dive(stages, 1 << 60, (0.1,)).predicted_work()
+    dive = _dive(stages, 1 << 60, (0.1,))
+    work = (
+        dive_work(dive, stages)
+        if work_by_gap(stages) > _WIDE_GAP_WORK or stages.node.problem.rows.size
+        else 0.0
+    )
     return work if work > _HOPELESS_ONE_BY_ONE else 0.0
 
 
@@ -130,18 +145,19 @@ def _first_dive(stages: Stages, node_limit: int) -> float:
     root, run = stages.node, stages.run
     if stages.done() or not fits_board(root.problem):
         return math.inf
-    dive = _dive(stages, node_limit, (0.1, 0.3, 1.0))
+    dive = _dive(stages, node_limit, (0.05, 0.25, 1.0))
     run.nodes = max(dive.nodes, 1)
     upper = max((upper for _, upper in dive.open_parts()), default=-math.inf)
     run.report(max(root.pruned, dive.pruned, round_down(root.problem, upper)), "search")
-    return dive.predicted_work()
+    return dive_work(dive, stages)
 
 
 def _dive(stages: Stages, node_limit: int, shares: tuple[float, ...]) -> Dive:
-    """The earlier that it gives up, the surer it has to be."""
+    """It gives up early only on a wide gap, and the earlier, the surer it has to be."""
+    wide = work_by_gap(stages) > _WIDE_GAP_WORK and stages.node.problem.n <= _SMALL_ITEMS
     dive = Dive(stages.node, stages.run.incumbent)
     for share in shares:
         dive.run(share * DIVE_WORK, node_limit, stages.stop)
-        if dive.predicted_work() > _HOPELESS / share**2 and stages.node.problem.n <= _SMALL_ITEMS:
+        if wide and dive_work(dive, stages) > _HOPELESS / share:
             break
     return dive

@@ -128,3 +128,13 @@ def test_a_terminal_shows_live_bounds_and_ctrl_c_prints_the_result():
 def test_importing_the_package_loads_no_solver():
     code = "import qkpbound, sys; print({'numba', 'cvxpy', 'matplotlib'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_compile_leaves_nothing_for_a_later_process(capsys):
+    with pytest.raises(SystemExit) as ending:
+        main(["compile", "continuous"])
+    assert ending.value.code == 0 and "continuous: ready" in capsys.readouterr().out
+    code = "import logging; from qkpbound import cqk; logging.basicConfig(level='INFO'); "
+    code += "print(cqk.project_simplex([0.0, 0.5, 1.0]), cqk.project([0.5, -1], 1, 0.5, 0, 9))"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert "0.75" in done.stdout and "compiling" not in done.stderr
