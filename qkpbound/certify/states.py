@@ -77,9 +77,9 @@ def _sorted_by_key(runs: Ints) -> Ints:
         differing |= runs[r, 0] ^ runs[0, 0]
     while differing:
         bit, zeros, ones = differing & -differing, 0, 0
-        for r in order:
-            one = int(runs[r, 0] & bit != 0)
-            order[zeros] = spare[ones] = r
+        for run in order:
+            one = int(runs[run, 0] & bit != 0)
+            order[zeros] = spare[ones] = run
             zeros, ones = zeros + 1 - one, ones + one
         for k in range(ones):
             order[zeros + k] = spare[k]

@@ -29,7 +29,7 @@ def capacity_price(problem: Problem, order: Ordering, stop: Stop) -> float:
     def bound(price: float) -> tuple[float, float]:
         tables, taken = eliminated(problem, order, price), profits > price * weights
         room = capacity - float(weights @ taken)
-        return tables.value + profits @ taken + price * room, room - tables.weight
+        return tables.value + float(profits @ taken) + price * room, room - tables.weight
 
     most = (np.abs(problem.linear) + problem.stakes) / np.maximum(problem.weights, 1.0)
     return _lowest(bound, 2 * float(most.max()), stop)
