@@ -27,7 +27,7 @@ def no_heuristics(monkeypatch):
     """Leave all the work to the bounds, so that a wrong fixing or prune loses the optimum."""
     from qkpbound.bounding import primal
 
-    for name in ("tabu", "round_greedily", "round_relaxed"):
+    for name in ("tabu", "anneal", "round_greedily", "round_relaxed"):
         monkeypatch.setattr(primal, name, lambda *_: None)
 
 

@@ -94,7 +94,7 @@ def close_convexly(
 @vector_kernel
 def _steps(slopes: Slopes, state: Ints, x: Floats, spare: Floats, first: int) -> float:
     """A batch of projected steps with momentum, which `spare` carries. Returns x'Ax + 2b'x."""
-    lead, trial, price, value = spare[0], spare[1], 0.0, 0.0
+    lead, trial, price, value = spare[0], spare[1], 0.0, np.float32(0)
     for step in range(first, first + _BATCH):
         load = value = np.float32(0)
         for i in range(len(x)):

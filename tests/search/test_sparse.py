@@ -7,7 +7,7 @@ from exact_oracle import Table
 from sparse_samples import sparse_instance
 
 import qkpbound as qb
-from qkpbound.bounding import methods, primal, sparse, tabulating, tuning
+from qkpbound.bounding import methods, sparse, tabulating, tuning
 from qkpbound.generator.knapsacks import KNAPSACKS
 from qkpbound.model.problem import Problem
 from qkpbound.relaxations import rows
@@ -15,11 +15,6 @@ from qkpbound.relaxations.memory import Memory
 from qkpbound.search import peeled
 from qkpbound.search.sparse import SparseWorker
 from qkpbound.search.workers import worker_for
-
-
-@pytest.fixture
-def bounds_alone(monkeypatch, no_heuristics):
-    monkeypatch.setattr(primal, "anneal", lambda *_: None)
 
 
 @pytest.fixture
@@ -51,7 +46,7 @@ def counting(monkeypatch, kind):
 
 
 @pytest.mark.parametrize("mode", ["tables", "cramped", "tree"])
-def test_the_bounds_alone_find_the_optimum(mode, monkeypatch, bounds_alone, all_sparse):
+def test_the_no_heuristics_find_the_optimum(mode, monkeypatch, no_heuristics, all_sparse):
     parts = counting(monkeypatch, SparseWorker)
     if mode != "tables":
         monkeypatch.setattr(tuning, "VECTORS_GAP", np.inf)
@@ -74,7 +69,7 @@ def test_awkward_numbers(all_sparse):
         assert result.status == "optimal"
 
 
-def test_fixings_cutoffs_and_warm_starts(monkeypatch, bounds_alone, all_sparse):
+def test_fixings_cutoffs_and_warm_starts(monkeypatch, no_heuristics, all_sparse):
     monkeypatch.setattr(methods, "_cwics_on_core", lambda _: None)
     for seed in range(30):
         instance = sparse_instance(seed)
@@ -86,7 +81,7 @@ def test_fixings_cutoffs_and_warm_starts(monkeypatch, bounds_alone, all_sparse):
         table.check(qb.bound(instance, fixed=fixed, warm_start=parent, threads=1), fixed)
 
 
-def test_branching_on_hubs(monkeypatch, bounds_alone):
+def test_branching_on_hubs(monkeypatch, no_heuristics):
     parts = counting(monkeypatch, peeled.PeeledWorker)
     monkeypatch.setattr(rows, "_ANY_DENSITY_ITEMS", 0)
     monkeypatch.setattr(rows, "_LEAST_DENSITY", 9)
@@ -104,14 +99,14 @@ def test_branching_on_hubs(monkeypatch, bounds_alone):
 
 
 @pytest.mark.parametrize("kind", KNAPSACKS)
-def test_plain_knapsacks_close_at_the_root(kind, bounds_alone):
+def test_plain_knapsacks_close_at_the_root(kind, no_heuristics):
     for seed, n in enumerate([50, 120, 300]):
         instance = qb.generate(n, seed=seed, kind=kind)
         result = qb.solve(instance, threads=1)
         assert (result.status, result.nodes, result.lower) == ("optimal", 1, by_table(instance))
 
 
-def test_identical_items_close_at_the_root(bounds_alone):
+def test_identical_items_close_at_the_root(no_heuristics):
     instance = qb.Instance(np.diag(np.repeat([83, 130], 20)), np.repeat([70, 110], 20), 1835)
     for result in (qb.solve(instance), qb.bound(instance)):
         assert result.status == "optimal" and result.nodes <= 1
@@ -121,7 +116,7 @@ def test_identical_items_close_at_the_root(bounds_alone):
 @pytest.mark.parametrize(
     ("kind", "degree"), [("grid", 0), ("band", 0), ("signed", 3), ("forfeits", 4), ("plain", 0.5)]
 )
-def test_graphs_agree_with_highs(kind, degree, bounds_alone):
+def test_graphs_agree_with_highs(kind, degree, no_heuristics):
     instance = qb.generate(170, degree / 170, 5, kind=kind)
     assert sparse.suits(Problem.of(instance))
     result = qb.solve(instance, threads=1)
