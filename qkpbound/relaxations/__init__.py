@@ -1,1 +1,1 @@
-"""Relaxations, which propose multipliers, and `certify`, which turns those into bounds."""
+"""Relaxations: solvers that propose multipliers, and have `certify` turn those into bounds."""

@@ -82,7 +82,7 @@ def largest(_: bench.Data, __: argparse.Namespace) -> None:
 
 def startup(_: bench.Data, __: argparse.Namespace) -> None:
     """The command's wall time with an empty cache, and then on a tiny instance."""
-    instances = Path(__file__).parent.parent / "instances"
+    instances = Path(__file__).parents[2] / "instances"
     runs = [("first run", "random_100_25_1.txt"), *[("tiny", "random_10_50_1.txt")] * 3]
     with tempfile.TemporaryDirectory() as cache:
         for label, name in runs:
