@@ -100,8 +100,10 @@ class Cluster:
                 return await request()
             except KilledWorker:
                 return Lost("it killed every worker that tried it")
-            except concurrent.futures.CancelledError:  # as all are when the scheduler goes
-                raise
+            except concurrent.futures.CancelledError as error:
+                if self._client.status != "running":  # all are cancelled when the scheduler goes
+                    raise
+                return Lost(f"the scheduler cancelled it: {error}")
             except Exception as error:
                 return Lost(f"the cluster could not run it: {type(error).__name__}: {error}")
 

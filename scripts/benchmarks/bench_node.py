@@ -13,7 +13,9 @@ import qkp_peers
 
 import qkpbound as qb
 
-SECONDS, NODES = 10.0, 1000
+SECONDS = 10.0
+# The first count fills the allowance for multipliers.
+NODES = 1200, 2000
 
 
 def on_nodes(instance: qb.Instance) -> qb.Node:
@@ -87,12 +89,12 @@ def memory(_: bench.Data, __: argparse.Namespace) -> None:
     """Open nodes at n = 300, with nearly every item free."""
     root = qb.Node(qb.generate(300, kind="correlated"), "rows", max_iterations=1)
     tracemalloc.start()
-    nodes = [root.child({k % 300: k // 300 % 2}) for k in range(NODES)]
-    whole, shared = tracemalloc.get_traced_memory()[0], root._tree.held[0]
-    print(
-        f"a node: {(whole - shared) / len(nodes) / 1e3:.0f} kB, "
-        f"and {shared / NODES / 1e3:.0f} kB of multipliers"
-    )
+    nodes, sizes = [], []
+    for count in NODES:
+        nodes += [root.child({k % 300: k // 300 % 2}) for k in range(len(nodes), count)]
+        sizes.append(tracemalloc.get_traced_memory()[0])
+    each = (sizes[1] - sizes[0]) / (NODES[1] - NODES[0])
+    print(f"{NODES[0]} nodes: {sizes[0] / 1e9:.2f} GB, and each further one {each / 1e3:.0f} kB")
 
 
 if __name__ == "__main__":

@@ -64,11 +64,10 @@ def test_rows_of_the_call_and_of_the_instance_give_the_same_bound(method):
 @pytest.mark.parametrize("kind", ["exactly", "budgets5", "quotas", "conflicts", "precedences"])
 def test_the_rows_tighten_the_bound_itself(method, kind):
     instance = qb.generate(40, seed=2, kind=kind)
-    without = qb.solve(qb.Instance(instance.Q, instance.weights, instance.capacity)).lower
-    best, result = qb.solve(instance).lower, qb.bound(instance, method, max_iterations=15)
-    loose = qb.bound(
-        qb.Instance(instance.Q, instance.weights, instance.capacity), method, max_iterations=15
-    )
+    plain = qb.Instance(instance.Q, instance.weights, instance.capacity)
+    best, without = qb.solve(instance).lower, qb.solve(plain).lower
+    steps = 30 if method == "rows" else 15  # it prices the rows anew only every dozen steps
+    result, loose = (qb.bound(each, method, max_iterations=steps) for each in (instance, plain))
     assert best < without and result.lower >= 0.97 * best
     if method == "linearisation":
         assert (

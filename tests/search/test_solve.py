@@ -102,7 +102,7 @@ def test_ctrl_c_in_the_search_returns_valid_bounds(deep_search, presses):
 
     def press(step):
         searches.append(step.stage == "search")
-        for _ in range(presses if searches[-1] and sum(searches) == 3 else 0):
+        for _ in range(presses if searches[-1] and sum(searches) == 2 else 0):
             signal.raise_signal(signal.SIGINT)
 
     instance = signed(33, seed=33)

@@ -46,7 +46,7 @@ def counting(monkeypatch, kind):
 
 
 @pytest.mark.parametrize("mode", ["tables", "cramped", "tree"])
-def test_the_no_heuristics_find_the_optimum(mode, monkeypatch, no_heuristics, all_sparse):
+def test_the_bounds_alone_find_the_optimum(mode, monkeypatch, no_heuristics, all_sparse):
     parts = counting(monkeypatch, SparseWorker)
     if mode != "tables":
         monkeypatch.setattr(tuning, "VECTORS_GAP", np.inf)
