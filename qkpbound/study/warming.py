@@ -23,7 +23,7 @@ _SECONDS = 1.5
 # One for each rank of the factored SDP, with rows and without.
 _HARD = [(50, "correlated"), (100, "correlated"), (220, "correlated"), (100, "exactly")]
 _SPARSE = [
-    (300, 0.04, "forfeits"),
+    (500, 0.024, "forfeits"),
     (400, 0.01, "grid"),
     (200, 0.0, "strong"),
     (3000, 2e-3, "powerlaw"),
@@ -49,7 +49,9 @@ def _searches() -> None:
 
 def _sparse() -> None:
     for n, density, kind in _SPARSE:
-        solve(generate(n, density, kind=kind), _SECONDS)
+        instance = generate(n, density, kind=kind)
+        bound(instance, time_limit=_SECONDS)
+        solve(instance, _SECONDS)
 
 
 def _proofs() -> None:
