@@ -6,6 +6,7 @@ Lagrangian.
 """
 
 import math
+from functools import partial
 from itertools import count
 from typing import NamedTuple
 
@@ -16,14 +17,16 @@ from qkpbound.certify.lifted import semidefinite_seconds
 from qkpbound.model.problem import Adjacency, Problem
 from qkpbound.model.transfer import Transfer
 from qkpbound.relaxations import factored
+from qkpbound.relaxations.lanes import Row, Table, add, as_table, load, store, times, total, zero
 from qkpbound.relaxations.protocol import Relaxation, Relaxed, Stall, Steps, Task
 from qkpbound.relaxations.sdp import SDP
 from qkpbound.relaxations.sdp.admm import SdpStart
-from qkpbound.support.jit import vector_kernel
+from qkpbound.support.jit import compiled, vector_kernel
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Floats
 
 RANK = 16
+_AXIS = as_table(np.eye(1, RANK, dtype=np.float32))
 _MOMENTUM = 0.7
 # The multiplier changes by this share of itself for a full excess of the capacity.
 _PENALTY = 2.0
@@ -87,21 +90,16 @@ class LowRank:
 
     def sweep(self, sweeps: int, stop: Stop) -> None:
         """Update every row so many times, or until stopped."""
-        problem = self.problem
+        problem, factor = self.problem, self.factor.astype(np.float32, order="C")
+        objective = _Objective(problem.adjacency, problem.linear, self._shares, 1 / problem.scale)
         for _ in range(sweeps):
             if stop:
                 break
             penalty = _PENALTY * max(self.multiplier, self._least_multiplier)
-            excess = _mix(
-                problem.adjacency,
-                problem.linear,
-                self._shares,
-                self.factor,
-                self.multiplier,
-                penalty,
-            )
+            excess = _mix(objective, as_table(factor), _AXIS, self.multiplier, penalty)
             change = _MULTIPLIER_STEP * penalty * min(max(excess, -0.5), 1.0)
             self.multiplier = max(self.multiplier + change, 0.0)
+        self.factor = factor.astype(float)
 
     def certified(self, stop: Stop) -> Relaxed:
         """Build the dual matrix that the factor would be optimal for, and certify it."""
@@ -132,48 +130,50 @@ class LowRank:
         return SdpStart(bordered @ bordered.T, self.dual, np.zeros(0, np.int64), np.zeros(0))
 
 
+class _Objective(NamedTuple):
+    """Single precision takes profits times `shrink`, which brings them near 1."""
+
+    lists: Adjacency
+    linear: Floats
+    shares: Floats
+    shrink: float
+
+
 @vector_kernel
 def _mix(
-    lists: Adjacency,
-    linear: Floats,
-    shares: Floats,
-    factor: Floats,
-    multiplier: float,
-    penalty: float,
+    objective: _Objective, factor: Table, axis: Table, multiplier: float, penalty: float
 ) -> float:
     """Move each row to the best point of its sphere, and beyond. Returns the capacity's excess."""
-    load, pull = np.zeros(RANK), np.empty(RANK)
+    lists, linear, shares, shrink = objective
+    first, used = load(axis, 0), zero(factor)
     for i in range(len(linear)):
-        for r in range(RANK):
-            load[r] += shares[i] * factor[i, r]
+        used = add(used, shares[i], load(factor, i))
     excess = 0.0
     for i in range(len(linear)):
-        share, excess = shares[i], -load[0]
-        for r in range(RANK):
-            excess += load[r] * load[r]
-            load[r] -= share * factor[i, r]
-        price = max(multiplier + penalty * excess, 0.0)
-        for r in range(RANK):
-            pull[r] = -2.0 * price * share * load[r]
-        pull[0] += linear[i] + price * share * (1.0 - share)
-        for k in range(lists.starts[i], lists.starts[i + 1]):
-            profit, j = lists.profits[k], lists.neighbours[k]
-            for r in range(RANK):
-                pull[r] += profit * factor[j, r]
-        factor[i, 0] -= 0.5
-        length = _length(pull)
-        for r in range(RANK):
-            pull[r] = (1.0 + _MOMENTUM) * pull[r] / (length + 1e-300) - _MOMENTUM * 2 * factor[i, r]
-        length = _length(pull)
-        for r in range(RANK):
-            factor[i, r] = 0.5 * pull[r] / length + (0.5 if r == 0 else 0.0)
-            load[r] += share * factor[i, r]
+        share, row = shares[i], load(factor, i)
+        excess = total(times(used, add(used, -1.0, first)))
+        price, used = shrink * max(multiplier + penalty * excess, 0.0), add(used, -share, row)
+        pull = add(_from_pairs(lists, shrink, factor, i), -2.0 * price * share, used)
+        pull = add(pull, shrink * linear[i] + price * share * (1.0 - share), first)
+        length = math.sqrt(total(times(pull, pull)))
+        if length > 0.0:
+            pull = add(times(_MOMENTUM, first), (1.0 + _MOMENTUM) / length, pull)
+            pull = add(pull, -2.0 * _MOMENTUM, row)
+            row = add(times(0.5, first), 0.5 / math.sqrt(total(times(pull, pull))), pull)
+            store(factor, i, row)
+        used = add(used, share, row)
     return excess
 
 
-@vector_kernel
-def _length(vector: Floats) -> float:
-    total = 0.0
-    for value in vector:
-        total += value * value
-    return math.sqrt(total)
+@partial(compiled, inline="always")
+def _from_pairs(lists: Adjacency, shrink: float, factor: Table, i: int) -> Row:
+    """In two sums, so that an addition need not wait for the one before."""
+    (starts, neighbours, profits), even, odd = lists, zero(factor), zero(factor)
+    k, last, one = np.uint64(starts[i]), np.uint64(starts[i + 1]), np.uint64(1)
+    while k + one < last:
+        even = add(even, shrink * profits[k], load(factor, neighbours[k]))
+        odd = add(odd, shrink * profits[k + one], load(factor, neighbours[k + one]))
+        k += one + one
+    if k < last:
+        even = add(even, shrink * profits[k], load(factor, neighbours[k]))
+    return add(even, 1.0, odd)

@@ -10,7 +10,7 @@ import numpy as np
 
 from qkpbound.certify.signs import Products, Squares
 from qkpbound.cuts.vectors import Vectors
-from qkpbound.relaxations.factored.lanes import (
+from qkpbound.relaxations.lanes import (
     Row,
     Table,
     add,

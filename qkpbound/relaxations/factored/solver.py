@@ -10,8 +10,8 @@ from qkpbound.cuts.vectors import NO_VECTORS, Vectors
 from qkpbound.model.problem import Problem
 from qkpbound.model.transfer import carried
 from qkpbound.relaxations.factored import ascent
-from qkpbound.relaxations.factored.lanes import as_table
 from qkpbound.relaxations.factored.start import FactoredStart, cold_start
+from qkpbound.relaxations.lanes import as_table
 from qkpbound.relaxations.protocol import Relaxed
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Floats, Ints

@@ -19,7 +19,6 @@ _NEWTON_STEPS = 40
 _TOLERANCE = 1e-6
 _JOINT_STEPS = 6
 _JOINT_TOLERANCE = 1e-3
-_TILE = 32
 
 
 class Cones(NamedTuple):
@@ -206,15 +205,7 @@ def advance(state: Floats, primal: Floats, rows: Floats, border: float, rate: fl
 
 @vector_kernel
 def symmetrise(matrix: Floats, out: Floats) -> None:
-    """out = (matrix + matrix') / 2, in tiles so that the transposed accesses stay in cache."""
-    order = len(matrix)
-    for top in range(0, order, _TILE):
-        for left in range(0, top + 1, _TILE):
-            rows, columns = slice(top, top + _TILE), slice(left, left + _TILE)
-            tile, mirror = matrix[rows, columns], matrix[columns, rows]
-            out_tile, out_mirror = out[rows, columns], out[columns, rows]
-            for i in range(tile.shape[0]):
-                for j in range(tile.shape[1]):
-                    out_tile[i, j] = out_mirror[j, i] = np.float32(0.5) * (
-                        tile[i, j] + mirror[j, i]
-                    )
+    """Write the lower triangle of (matrix + matrix') / 2."""
+    for i in range(np.uint64(len(matrix))):
+        for j in range(i + np.uint64(1)):
+            out[i, j] = np.float32(0.5) * (matrix[i, j] + matrix[j, i])

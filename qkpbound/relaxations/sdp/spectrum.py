@@ -24,7 +24,7 @@ def product(left: Floats, right: Floats, *, transpose_left: bool = False) -> Flo
 
 
 def _eigh(matrix: Floats) -> tuple[Floats, Floats]:
-    values, vectors, failed = lapack.ssyevd(matrix, lower=True)
+    values, vectors, failed = lapack.ssyevd(matrix)
     if failed:
         raise np.linalg.LinAlgError("the eigenvalues did not converge")
     return values, vectors
@@ -43,7 +43,10 @@ class PositivePart:
         self._basis = np.asfortranarray(np.linalg.qr(np.hstack([vectors, others]))[0])
 
     def project(self, matrix: Floats, out: Floats, *, exact: bool) -> None:
-        """Write the positive part of a symmetric matrix, or something close to it, into `out`."""
+        """Write the positive part, or something close to it, into `out`.
+
+        Only the matrix's lower triangle is read.
+        """
         basis, space = self._basis, None
         if not exact and basis is not None and 2 * basis.shape[1] < _TRACKED_SHARE * len(matrix):
             space, small = self._search_space(matrix.T, basis)
@@ -57,21 +60,27 @@ class PositivePart:
         blas.sgemm(1.0, factor, factor, trans_b=True, c=out.T, overwrite_c=True)
 
     def _search_space(self, matrix: Floats, basis: Floats) -> tuple[Floats | None, Floats]:
-        """The basis with its residuals, orthonormal, and the matrix seen from that space."""
+        """The basis with its residuals, orthonormal, and the matrix seen from that space.
+
+        Both matrices are upper triangles in Fortran order.
+        """
         order, size = basis.shape
-        image = product(matrix, basis)
-        extra: Floats = image - product(basis, product(basis, image, transpose_left=True))
+        image = blas.ssymm(1.0, matrix, basis)
+        small = np.zeros((2 * size, 2 * size), dtype=np.float32, order="F")
+        small[:size, :size] = own = product(basis, image, transpose_left=True)
+        extra: Floats = blas.sgemm(-1.0, basis, own, 1.0, image)
         extra /= np.sqrt(np.einsum("ij,ij->j", extra, extra)) + np.float32(1e-20)
         noise = self._random.random((size, order), dtype=np.float32).T - np.float32(0.5)
         extra += noise * np.float32(_NOISE / order**0.5)
         for _ in range(2):  # once is not orthonormal enough in float32
-            extra -= product(basis, product(basis, extra, transpose_left=True))
-            gram = product(extra, extra, transpose_left=True)
+            shared = product(basis, extra, transpose_left=True)
+            extra = blas.sgemm(-1.0, basis, shared, 1.0, extra, overwrite_c=True)
+            gram = blas.ssyrk(1.0, extra, trans=True)
             gram.flat[:: size + 1] += np.float32(1e-6)
             triangle, failed = lapack.spotrf(gram)
             if failed:
                 return None, matrix
-            extra = product(extra, lapack.strtri(triangle)[0])
+            extra = blas.strmm(1.0, lapack.strtri(triangle)[0], extra, side=True, overwrite_b=True)
         space = np.vstack([basis.T, extra.T]).T
-        images = np.vstack([image.T, product(matrix, extra).T]).T
-        return space, product(space, images, transpose_left=True)
+        small[:, size:] = product(space, blas.ssymm(1.0, matrix, extra), transpose_left=True)
+        return space, small
