@@ -17,7 +17,7 @@ from qkpbound.relaxations.linearisation import LINEARISATION
 from qkpbound.relaxations.lowrank import LOWRANK
 from qkpbound.relaxations.protocol import Relaxation
 from qkpbound.relaxations.rows import ROWS, fits_board
-from qkpbound.relaxations.sdp import SDP, SEPARATION_MOST_ITEMS
+from qkpbound.relaxations.sdp import SDP, SEPARATION_MOST_ITEMS, TRIANGLES
 
 RELAXATIONS = (CWICS, SDP, LOWRANK, ROWS, LINEARISATION)
 
@@ -46,6 +46,16 @@ def _sdp(stages: Stages) -> None:
     stages.follow(SDP, True)
 
 
+def _sdp_before_branching(stages: Stages) -> None:
+    dear = stages.node.problem.n > tuning.ADMM_PATIENT_ITEMS
+    stages.follow(SDP._replace(stall=tuning.ADMM_ROOT_STALL) if dear else SDP, True)
+
+
+def _sdp_at_a_node(stages: Stages) -> None:
+    """It keeps the root's covers while they bind. New ones cost more than a branching."""
+    stages.follow(SDP._replace(stall=tuning.ADMM_NODE_STALL), TRIANGLES)
+
+
 def _factored(stages: Stages) -> None:
     """The strongest bound on a core, for a run that has rows or has been given time."""
     if stages.node.problem.rows.size or stages.effort > 1:
@@ -62,6 +72,7 @@ def _cwics_on_core(stages: Stages) -> None:
 LINEAR: tuple[Stage, ...] = (_linearisation, _rows)
 CHEAP: tuple[Stage, ...] = (*LINEAR, Stages.tabu)
 STRONG: tuple[Stage, ...] = (*CHEAP, _lowrank, Stages.probing, _sdp)
+BEFORE_BRANCHING: tuple[Stage, ...] = (*STRONG[:-1], _sdp_before_branching)
 
 
 def _where(test: Callable[[Problem], bool], order: Sequence[Stage]) -> tuple[Stage, ...]:
@@ -98,6 +109,13 @@ def by_rows(stages: Stages) -> None:
     if not stages.done() and not node.problem.rows.size:
         primal.round_greedily(node.problem, node.x, stages.run)
     stages.report("rows")
+
+
+def by_admm(stages: Stages) -> None:
+    """One node of a search on the ADMM, from its parent's point and cuts."""
+    cascade(stages, (_sdp_at_a_node,))
+    if not stages.done():
+        primal.round_greedily(stages.node.problem, stages.node.x, stages.run)
 
 
 def with_families(stages: Stages) -> None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from qkpbound.bounding import primal, tuning
-from qkpbound.bounding.cascade import Stage
+from qkpbound.bounding.cascade import Stage, cascade
 from qkpbound.bounding.stages import Stages
 from qkpbound.bounding.tabulating import tabulated
 from qkpbound.certify import Certificate
@@ -148,4 +148,9 @@ FIRST: tuple[Stage, ...] = (
     _anneal_and_tabulate,
 )
 STRONG: tuple[Stage, ...] = (*FIRST, _vectors)
-AT_A_NODE: tuple[Stage, ...] = (_nearly_plain, _cycles, _tabulate, _vectors)
+
+
+def at_a_node(stages: Stages) -> None:
+    """One node of a search on a core that `stays` sparse."""
+    brief = replace(stages, effort=tuning.SPARSE_NODE_EFFORT)
+    cascade(brief, (_nearly_plain, _cycles, _tabulate, _vectors))

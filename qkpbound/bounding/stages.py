@@ -121,7 +121,13 @@ class Stages:
             return False
         near = gap <= tuning.SHARPEN_WITHIN * self._gap(self.node.certificate.upper)
         fall = tuning.SHARPEN_AT if n > tuning.ALWAYS_SHARPEN_ITEMS else 1
-        return near and gap <= fall * last_gap
+        return near and gap <= fall * last_gap and (fall == 1 or self._may_fix(relaxed))
+
+    def _may_fix(self, relaxed: Relaxed) -> bool:
+        """A guess at the limits on single items: moving one costs about its diagonal entry."""
+        assert relaxed.semidefinite is not None
+        limits = np.minimum(*relaxed.certificate[1:]) - relaxed.semidefinite.diagonal()[1:]
+        return bool(np.mean(limits < self.run.incumbent.threshold) >= tuning.SHARPEN_SHARE)
 
     def _gap(self, upper: float) -> float:
         threshold = self.run.incumbent.threshold

@@ -1,5 +1,7 @@
 """The constants that steer the cascade of stages, each with its reason."""
 
+from qkpbound.relaxations.protocol import Stall
+
 # A stage hands over, and the cascade starts again, once this share of the items can be fixed.
 WORTH_SHRINKING = 0.25
 
@@ -27,9 +29,16 @@ TABU_ROUNDS_PER_ITEM, MOST_TABU_ROUNDS = 0.1, 150
 ALWAYS_SHARPEN_ITEMS, SHARPEN_AT = 300, 0.7
 # A semidefinite bound can fix items even with so many times the gap of the best bound.
 SHARPEN_WITHIN = 6
+# On a large core, at least this share of the items must look near to being fixed.
+SHARPEN_SHARE = 0.1
 
 # A node on the ADMM, for a user's choice of families, needs only a few rounds of cuts.
 FAMILIES_EFFORT = 0.15
+# Branching is cheaper than the last of a bound. The ADMM hands over to it when so many batches
+# close less than this share of the gap, and a sparse node has this effort.
+ADMM_ROOT_STALL, ADMM_NODE_STALL, SPARSE_NODE_EFFORT = Stall(6, 0.3), Stall(2, 0.7), 0.25
+# Up to this size the root's batches are cheap beside the tree that their cuts can save.
+ADMM_PATIENT_ITEMS = 250
 
 # A search for selections takes at most this share of the time left, and so does the cycles' LP.
 HEURISTIC_SHARE, CYCLES_SHARE = 0.3, 0.6

@@ -24,7 +24,7 @@ from qkpbound.relaxations.lowrank import LOWRANK
 from qkpbound.relaxations.memory import KeptCuts
 from qkpbound.relaxations.protocol import Relaxation, Relaxed, Steps, Task
 from qkpbound.relaxations.rows import ROWS, fits_board, start_board
-from qkpbound.relaxations.sdp import SDP, SEPARATION_MOST_ITEMS
+from qkpbound.relaxations.sdp import SDP, affordable_separators
 from qkpbound.relaxations.sdp.admm import SdpStart
 from qkpbound.support.stop import Stop
 
@@ -110,7 +110,7 @@ class LoggedStages(Stages):
             solver = LoggedFactored(node)
             solver.log(solver.certified(CLOSING_STEPS, Stop()), threshold)
         elif (start := node.memory.recall(SdpStart, problem)) is not None:
-            cut = (options or problem.rows.size) and problem.n <= SEPARATION_MOST_ITEMS
+            cut = affordable_separators(problem, self.cutting, options)
             cuts = node.memory.cuts(problem) if cut and method is SDP else KeptCuts([], np.zeros(0))
             log_admm(node, start, cuts, affordable_loss(upper, threshold), threshold)
 

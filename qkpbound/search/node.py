@@ -1,5 +1,6 @@
 """`Node`: our bounds at the nodes of a user's own search."""
 
+import math
 import threading
 import weakref
 from collections.abc import Mapping, Sequence
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from qkpbound.bounding import arguments, methods, tuning
+from qkpbound.bounding import arguments, methods, sparse, tuning
 from qkpbound.bounding.calls import Plan, bounded
 from qkpbound.bounding.cascade import cascade
 from qkpbound.bounding.opening import Request
@@ -21,12 +22,14 @@ from qkpbound.relaxations.memory import Memory
 from qkpbound.result import relative_gap, sealed, unsealed
 from qkpbound.search import root
 from qkpbound.search.ledger import Ledger
-from qkpbound.search.parts import suits_semidefinite, visit
+from qkpbound.search.parts import single_node
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Floats, Ints
 
 # What the live nodes of one tree may hold in multipliers. Further ones share their parent's.
 _MOST_BYTES = 1.2e9
+# A row-knapsack node costs so many times as much when it is handed out by itself.
+_DEARER_THAN_A_DIVE = 10
 
 
 @dataclass(eq=False)
@@ -57,30 +60,25 @@ class _Tree:
     def at_the_root(self, stages: Stages) -> None:
         """As `solve` begins, and with its choice between the two kinds of node."""
         stages.effort = root.FIRST_EFFORT
-        cascade(stages, methods.CHEAP)
-        by_rows = root.predicted_dive(stages)
-        if stages.node.problem.n > tuning.LOWRANK_ITEMS[0] or self.plan.families is not None:
-            stages.effort = 1.0
-            cascade(stages, methods.STRONG)
-        if by_rows and not stages.done() and suits_semidefinite(stages.node.problem):
-            found, ledger, n = visit(stages), Ledger(), stages.node.problem.n
-            ledger.note_visit(n, found, np.inf, False)
-            gap = found.estimate - stages.run.incumbent.threshold
-            self.semidefinite = ledger.prefers_semidefinite(10 * by_rows, n, gap)
-            stages.report("factored")
-            stages.shrink()
+        unguided, node = self.plan.families is None, stages.node
+        cascade(stages, methods.cheapest() if unguided else methods.CHEAP)
+        stages.effort = 1.0
+        if unguided and sparse.stays(node.problem):
+            cascade(stages, sparse.STRONG)
+            return
+        by_rows = root.predicted_dive(stages) if unguided else 0.0
+        if not unguided or node.problem.n > tuning.LOWRANK_ITEMS[0]:
+            cascade(stages, methods.BEFORE_BRANCHING if unguided else methods.STRONG)
+        estimate = root.first_estimate(stages, _DEARER_THAN_A_DIVE * by_rows, Ledger())
+        self.semidefinite = not math.isnan(estimate)
 
     def at_a_child(self, stages: Stages) -> None:
-        """One node of the kind that the root chose."""
-        if self.plan.families is not None:
-            methods.with_families(stages)
-            stages.shrink()
-        elif self.semidefinite and suits_semidefinite(stages.node.problem):
-            visit(stages)
-            stages.shrink()
-            stages.report("factored")
+        """One node of the kind that the root chose, or that its sparse core needs."""
+        if self.plan.families is None and sparse.stays(stages.node.problem):
+            sparse.at_a_node(stages)
         else:
-            methods.by_rows(stages)
+            single_node(stages, self.semidefinite)
+            stages.shrink()
 
 
 def _count(held: list[float], lock: Any, size: float) -> None:

@@ -3,6 +3,7 @@
 A dive searches a part depth first on row-knapsack bounds, and its open branches become new parts.
 A semidefinite node bounds the part and splits it in two. A part inherits its parent's kind. The
 other kind is tried whenever it has credit, and the one that promises the less work is handed on.
+Where the root's ADMM has come close, or the core is large, semidefinite nodes go on with the ADMM.
 """
 
 import math
@@ -23,6 +24,7 @@ from qkpbound.relaxations.cutting import Cutting
 from qkpbound.relaxations.memory import Memory
 from qkpbound.relaxations.protocol import Task
 from qkpbound.relaxations.rows import fits_board
+from qkpbound.relaxations.sdp.admm import SdpStart
 from qkpbound.search.convex import close_convexly
 from qkpbound.search.dive import Dive
 from qkpbound.search.ledger import Ledger
@@ -36,6 +38,10 @@ _LEAST_DIVE_WORK, _GROWTH_PER_STAKE = 1e7, 5.0
 _BOARD_WORK = 200
 # Below this size a dive is always the quicker.
 SEMIDEFINITE_LEAST_ITEMS = 25
+# The ADMM lacks the factored SDP's stronger cuts, which a gap of this many mean stakes needs.
+_ADMM_WIDEST_GAP = 0.25
+# Before an ADMM node a dive gets this work times n^3, which is a tenth of the node's time or less.
+_DIVE_BEFORE_ADMM = 30.0
 # One semidefinite node in so many starts a round of tabu search, and a root this many rounds.
 _TABU_EVERY, _ROOT_TABU_ROUNDS = 4, 10
 # A dive that does not finish may be held up by a poor incumbent.
@@ -71,6 +77,15 @@ def suits_semidefinite(problem: Problem) -> bool:
     return SEMIDEFINITE_LEAST_ITEMS <= problem.n <= factored.FACTORED.most_items
 
 
+def suits_admm(stages: Stages) -> bool:
+    """Whether the node is too large for the factored SDP, or has an ADMM start that is close."""
+    memory, n = stages.node.memory, stages.node.problem.n
+    if n > factored.FACTORED.most_items:
+        return True
+    started = SdpStart in memory and factored.FactoredStart not in memory
+    return started and n >= SEMIDEFINITE_LEAST_ITEMS and stages.gap_in_stakes() < _ADMM_WIDEST_GAP
+
+
 def dive_work(dive: Dive, stages: Stages) -> float:
     """A guess at a whole dive's work, from its progress and from the row-knapsack gap."""
     return dive.work if dive.finished else max(dive.predicted_work(), work_by_gap(stages))
@@ -101,6 +116,32 @@ def visit(stages: Stages) -> factored.Visit:
     return found
 
 
+def _dived(stages: Stages, work: float, allowance: int) -> Dive | None:
+    """The linear stages, and a dive if they leave the node open and a board can hold it."""
+    cascade(stages, methods.LINEAR)
+    if stages.done() or not fits_board(stages.node.problem):
+        return None
+    dive = Dive(stages.node, stages.run.incumbent)
+    dive.run(work, allowance, stages.run.stop)
+    return dive
+
+
+def single_node(stages: Stages, semidefinite: bool) -> float:
+    """Bound a node with no dive, for a search that the user steers. Returns its `estimate`."""
+    if stages.cutting.families is not None:
+        methods.with_families(stages)
+    elif semidefinite and suits_admm(stages):
+        methods.by_admm(stages)
+        return stages.node.certificate.upper
+    elif semidefinite and suits_semidefinite(stages.node.problem):
+        estimate = visit(stages).estimate
+        stages.report("factored")
+        return estimate
+    else:
+        methods.by_rows(stages)
+    return math.nan
+
+
 class Worker:
     """Processes parts of a root's core, also from several threads.
 
@@ -119,10 +160,13 @@ class Worker:
         node = Subproblem(self.root.restricted(part.state), part.memory.copy(), part.upper)
         stages = Stages(node, run, run.stop, self.cutting, reporting=False)
         stages.shrink()
-        semidefinite = not math.isnan(part.estimate) and suits_semidefinite(node.problem)
+        semidefinite = not math.isnan(part.estimate)
         if self.rule is not None or self.cutting.families is not None:
-            return self._as_the_user_asks(stages, semidefinite)
-        dive = None
+            estimate = math.nan if stages.done() else single_node(stages, semidefinite)
+            return self.outcome(node, None, estimate)
+        if semidefinite and suits_admm(stages):
+            return self._by_admm(stages, allowance)
+        dive, semidefinite = None, semidefinite and suits_semidefinite(node.problem)
         if not semidefinite or ledger.dive_credit > 0:
             dive = self._dive(stages, part, semidefinite, allowance)
             wanted = (semidefinite or ledger.semidefinite_credit > 0) and suits_semidefinite(
@@ -157,28 +201,21 @@ class Worker:
             and suits_semidefinite(stages.node.problem)
         ):
             work = min(work, 2 * self.ledger.semidefinite_work(n, 0.0))
-        cascade(stages, methods.LINEAR)
-        dive = None
-        if not stages.done() and fits_board(stages.node.problem):
-            dive = Dive(stages.node, run.incumbent)
-            dive.run(work, allowance, run.stop)
-            if not dive.finished and not trial:
-                primal.tabu(stages.node.problem, stages.node.x, run, _DIVE_TABU_ROUNDS, run.stop)
+        dive = _dived(stages, work, allowance)
+        if dive is not None and not dive.finished and not trial:
+            primal.tabu(stages.node.problem, stages.node.x, run, _DIVE_TABU_ROUNDS, run.stop)
         spent = _BOARD_WORK * n * n + (dive.work if dive else 0.0)
         self.ledger.note_dive(spent, saving * (dive is None or dive.finished), trial)
         return dive
 
-    def _as_the_user_asks(self, stages: Stages, semidefinite: bool) -> Outcome:
-        node, estimate = stages.node, math.nan
-        if stages.done():
-            return self.outcome(node, None)
-        if self.cutting.families is not None:
-            methods.with_families(stages)
-        elif semidefinite:
-            estimate = visit(stages).estimate
-        else:
-            methods.by_rows(stages)
-        return self.outcome(node, None, estimate)
+    def _by_admm(self, stages: Stages, allowance: int) -> Outcome:
+        node = stages.node
+        dive = _dived(stages, min(_DIVE_BEFORE_ADMM * node.problem.n**3, DIVE_WORK), allowance)
+        if dive is not None and dive.finished:
+            return self.outcome(node, dive)
+        methods.by_admm(stages)
+        nodes = 1 if dive is None else max(dive.nodes, 1)
+        return self.outcome(node, None, node.certificate.upper)._replace(nodes=nodes)
 
     def outcome(self, node: Subproblem, dive: Dive | None, estimate: float = math.nan) -> Outcome:
         """The dive's open parts, or else the node's halves, over the root's core."""

@@ -10,12 +10,14 @@ from qkpbound.certify import round_down
 from qkpbound.relaxations.factored import FACTORED
 from qkpbound.relaxations.rows import fits_board
 from qkpbound.search.dive import Dive
+from qkpbound.search.ledger import Ledger
 from qkpbound.search.parts import (
     DIVE_WORK,
     Outcome,
     Rule,
     Worker,
     dive_work,
+    suits_admm,
     suits_semidefinite,
     visit,
     work_by_gap,
@@ -41,6 +43,10 @@ _NARROW = 0.15
 _LONG_ROOT_SHARE = 0.95
 # That is a sparse one with a gap of so many stakes, or a large one whose dives promise this work.
 _WIDE, _ENDLESS = 0.5, 1e14
+# Each ADMM branching takes about a third of this off a gap, in stakes.
+_WITHIN_REACH = 0.08
+# An ADMM node costs thousands of row-knapsack nodes, so its gap must be this much the smaller.
+_ADMM_ADVANTAGE = 0.3
 
 
 def opened(stages: Stages, rule: Rule | None, node_limit: int) -> tuple[Worker, Outcome] | None:
@@ -67,19 +73,34 @@ def opened(stages: Stages, rule: Rule | None, node_limit: int) -> tuple[Worker, 
         return None
     stages.stop = run.stop
     stages.shrink()
-    found = (
-        visit(stages)
-        if by_rows and suits_semidefinite(root.problem) and not stages.done()
-        else None
-    )
-    stages.shrink()
-    worker, estimate = worker_for(root.problem, run, stages.cutting, rule), math.nan
-    if found is not None:
-        worker.ledger.note_visit(root.problem.n, found, math.inf, False)
-        gap = found.estimate - run.incumbent.threshold
-        if worker.ledger.prefers_semidefinite(by_rows, root.problem.n, gap):
-            estimate = found.estimate
+    ledger = Ledger()
+    estimate = first_estimate(stages, by_rows, ledger)
+    worker = worker_for(root.problem, run, stages.cutting, rule)
+    worker.ledger = ledger
     return worker, worker.outcome(root, None, estimate)._replace(nodes=0)
+
+
+def first_estimate(stages: Stages, by_rows: float, ledger: Ledger) -> float:
+    """The root's semidefinite value if its children should go on from it, and otherwise NaN.
+
+    `by_rows` is a guess at the work of a search without, or zero if that is known to be little.
+    """
+    root, incumbent = stages.node, stages.run.incumbent
+    if stages.done() or stages.cutting.families is not None:
+        return math.nan
+    gaps = {name: upper - incumbent.threshold for name, upper in stages.bounds.items()}
+    if gaps.get("sdp", math.inf) < _ADMM_ADVANTAGE * gaps.get("rows", 0.0) and suits_admm(stages):
+        return root.certificate.upper
+    if not by_rows or not suits_semidefinite(root.problem):
+        return math.nan
+    found = visit(stages)
+    ledger.note_visit(root.problem.n, found, math.inf, False)
+    stages.report("factored")
+    stages.shrink()
+    better = ledger.prefers_semidefinite(
+        by_rows, root.problem.n, found.estimate - incumbent.threshold
+    )
+    return found.estimate if better else math.nan
 
 
 def _opened_sparse(stages: Stages, node_limit: int) -> tuple[Worker, Outcome] | None:
@@ -100,7 +121,7 @@ def _opened_sparse(stages: Stages, node_limit: int) -> tuple[Worker, Outcome] | 
 
 
 def _tighten_large(stages: Stages) -> None:
-    """The stronger stages. They outlast their usual share while only dives could follow."""
+    """The stronger stages. They outlast their usual share while no tree could finish."""
     root, usual = stages.node, stages.stop
     long = stages.run.stop.within(_LONG_ROOT_SHARE * stages.run.stop.remaining())
 
@@ -108,8 +129,8 @@ def _tighten_large(stages: Stages) -> None:
         return root.problem.n <= FACTORED.most_items
 
     stages.stop = _until(long, lambda: bool(usual) and searchable())
-    cascade(stages, methods.STRONG)
-    stages.stop = _until(long, searchable)
+    cascade(stages, methods.BEFORE_BRANCHING if stages.cutting.families is None else methods.STRONG)
+    stages.stop = _until(long, lambda: searchable() or stages.gap_in_stakes() < _WITHIN_REACH)
     if stages.done() or long.remaining() == math.inf or not fits_board(root.problem):
         return
     if _dive(stages, 1 << 60, (0.1,)).predicted_work() > _ENDLESS:
@@ -131,12 +152,9 @@ def predicted_dive(stages: Stages) -> float:
         return 0.0
     if node.certificate.upper - threshold < _NARROW * node.problem.stakes.mean():
         return 0.0
-    dive = _dive(stages, 1 << 60, (0.1,))
-    work = (
-        dive_work(dive, stages)
-        if work_by_gap(stages) > _WIDE_GAP_WORK or stages.node.problem.rows.size
-        else 0.0
-    )
+    if work_by_gap(stages) <= _WIDE_GAP_WORK and not node.problem.rows.size:
+        return 0.0
+    work = dive_work(_dive(stages, 1 << 60, (0.1,)), stages)
     return work if work > _HOPELESS_ONE_BY_ONE else 0.0
 
 

@@ -1,5 +1,7 @@
 """Working on the parts of a sparse core, with annealing between the nodes."""
 
+from dataclasses import replace
+
 from qkpbound.bounding import methods, primal, sparse, tuning
 from qkpbound.bounding.cascade import cascade
 from qkpbound.bounding.run import Run
@@ -10,8 +12,6 @@ from qkpbound.relaxations.cutting import Cutting
 from qkpbound.relaxations.rows import fits_board
 from qkpbound.search.parts import Outcome, Part, Worker
 
-# Branching is cheaper than the last of a bound.
-_NODE_EFFORT = 0.25
 # A node earns so many flips of annealing for each pair: about half of its own time.
 _FLIPS_AT_A_LINEAR_NODE, _FLIPS_AT_A_NODE, _FLIPS_AT_A_VECTOR_NODE = 5, 1000, 20_000
 # The first annealing has so many sweeps, and each has this many times those of the last.
@@ -32,18 +32,18 @@ class SparseWorker(Worker):
         """Close a part or split it."""
         run = self.run
         node = Subproblem(self.root.restricted(part.state), part.memory.copy(), part.upper)
-        stages = Stages(node, run, run.stop, self.cutting, effort=_NODE_EFFORT, reporting=False)
+        stages = Stages(node, run, run.stop, self.cutting, reporting=False)
         stages.shrink()
         pairs = len(node.problem.pair_ids)
         if stages.done():
             return self.outcome(node, None)
         if sparse.stays(node.problem):
-            cascade(stages, sparse.AT_A_NODE)
+            sparse.at_a_node(stages)
             pairs *= _FLIPS_AT_A_VECTOR_NODE if "vectors" in stages.bounds else _FLIPS_AT_A_NODE
         elif fits_board(node.problem):
             return super().process(part, allowance)
         else:
-            cascade(stages, methods.LINEAR)
+            cascade(replace(stages, effort=tuning.SPARSE_NODE_EFFORT), methods.LINEAR)
             pairs *= _FLIPS_AT_A_LINEAR_NODE
         self._anneal(pairs)
         return self.outcome(node, None)

@@ -1,20 +1,25 @@
 """The semidefinite bound with all row products, and rounds of cuts."""
 
 from itertools import count
+from typing import Any
 
 import numpy as np
 
 from qkpbound.certify.lifted import semidefinite_seconds
-from qkpbound.cuts.families import ROW_PRODUCTS
+from qkpbound.cuts.families import ROW_PRODUCTS, separators
 from qkpbound.cuts.pool import Pool
-from qkpbound.relaxations.cutting import cuts_at
+from qkpbound.cuts.protocol import Separator
+from qkpbound.model.problem import Problem
+from qkpbound.relaxations.cutting import Cutting, cuts_at
 from qkpbound.relaxations.memory import KeptCuts, Reach
 from qkpbound.relaxations.protocol import Relaxation, Stall, Steps, Task
 from qkpbound.relaxations.sdp.admm import Concave, Sdp, SdpStart
 
 # On these instances the paper's families find little that these two do not.
 QUICK_FAMILIES = ("rlci", "triangle")
-SEPARATION_MOST_ITEMS = 400
+TRIANGLES = ("triangle",)
+# Triangles alone are cheap enough up to the second size, once so many batches have run.
+SEPARATION_MOST_ITEMS, _TRIANGLES_MOST_ITEMS, _BATCHES_BEFORE_TRIANGLES = 400, 1500, 4
 # A certificate takes a full eigendecomposition, which is dear beside the steps of a large problem.
 _BATCH, _LARGE_BATCH, _LARGE_ITEMS = 25, 50, 1200
 _BATCHES_PER_ROUND = 2
@@ -22,21 +27,30 @@ _BATCHES_PER_ROUND = 2
 _CAUTION = 1.5
 
 
+def affordable_separators(problem: Problem, cutting: Cutting, options: Any) -> list[Separator]:
+    """`options` may name families, or be True for the quick ones. The user's choice overrides."""
+    families = QUICK_FAMILIES if options is True else options
+    if problem.n <= SEPARATION_MOST_ITEMS:
+        if families:
+            return cutting.separators(problem, families, mode="heuristic")
+        return [ROW_PRODUCTS] if problem.rows.size else []
+    wanted = families and cutting.families is None and problem.n <= _TRIANGLES_MOST_ITEMS
+    return separators(TRIANGLES) if wanted else []
+
+
 def steps(task: Task) -> Steps:
-    """ADMM batches. `task.options` may name families to separate where affordable, or be True."""
+    """ADMM batches, with the cuts that `task.options` asks for."""
     problem, memory, stop = task.problem, task.memory, task.stop
-    families = QUICK_FAMILIES if task.options is True else task.options
-    wanted = families and problem.n <= SEPARATION_MOST_ITEMS
-    separators = task.cutting.separators(problem, families, mode="heuristic") if wanted else []
-    if problem.rows.size and problem.n <= SEPARATION_MOST_ITEMS and not wanted:
-        separators = [ROW_PRODUCTS]
+    families = affordable_separators(problem, task.cutting, task.options)
+    ripe = problem.n <= SEPARATION_MOST_ITEMS or KeptCuts in memory
+    first_round = 0 if ripe else _BATCHES_BEFORE_TRIANGLES
     reserve = 2 * semidefinite_seconds(problem.n)
     if stop.remaining() + 0.5 < 1.3 * reserve:
         return
     began = stop.elapsed()
     solver = Sdp(problem, memory.recall(SdpStart, problem), all_pairs=True)
     reserve = max(reserve, _CAUTION * (stop.elapsed() - began))
-    cuts, multipliers = memory.cuts(problem) if separators else ([], np.zeros(0))
+    cuts, multipliers = memory.cuts(problem) if families else ([], np.zeros(0))
     if cuts:
         solver.set_cuts(cuts, multipliers)
     try:
@@ -50,17 +64,17 @@ def steps(task: Task) -> Steps:
             reserve = max(reserve, _CAUTION * solver.closing_seconds)
             if stop.remaining() < reserve:
                 return
-            if separators and step % _BATCHES_PER_ROUND == 0:
+            if families and step % _BATCHES_PER_ROUND == 0 and step >= first_round:
                 active = solver.cut_multipliers() > 0
                 pool = Pool(cut for cut, used in zip(cuts, active, strict=True) if used)
-                pool.add(cuts_at(problem, relaxed.x, relaxed.X, separators, stop))
+                pool.add(cuts_at(problem, relaxed.x, relaxed.X, families, stop))
                 cuts = pool.cuts
                 solver.set_cuts(cuts)
     finally:
         if np.isfinite(solver.semidefinite).all():
             memory.keep(problem, solver.snapshot())
             memory.keep(problem, Concave(solver.semidefinite[1:, 1:]))
-            if separators:
+            if families:
                 kept = KeptCuts(cuts, solver.cut_multipliers())
                 memory.keep(problem, kept, Reach.SAME_ROWS)
 

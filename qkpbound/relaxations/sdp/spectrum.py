@@ -11,9 +11,14 @@ from qkpbound.support.types import Floats
 
 # Tracking pays while its small eigenproblem is below this share of the whole.
 _TRACKED_SHARE = 0.65
+# Up to this share of the eigenvectors are quicker to find than all. LAPACK's default workspace,
+# for each row, is too small for its blocked code.
+_LEADING_SHARE, _WORKSPACE = 0.25, 80
 # New eigenvalues rise out of a cluster just below zero. With fewer spare vectors they are missed,
 # the rank collapses and the bound stalls.
 _SPARE_SHARE, _SPARE = 0.5, 4
+# After a start the rank rises quickly, so a share of the order is spare too, which then fades.
+_EARLY_SHARE, _FADING = 0.06, 0.98
 # Keeps the residuals independent, and brings in directions that they lack.
 _NOISE = 1e-2
 
@@ -30,11 +35,27 @@ def _eigh(matrix: Floats) -> tuple[Floats, Floats]:
     return values, vectors
 
 
+def _with_spares(count: int) -> int:
+    return count + _SPARE + int(count * _SPARE_SHARE)
+
+
+def _leading(matrix: Floats, count: int) -> tuple[Floats, Floats]:
+    """So many of the largest eigenvalues if that takes in all positive ones, and otherwise all."""
+    order = len(matrix)
+    if count < _LEADING_SHARE * order:
+        limits = {"range": "I", "il": order - count + 1, "iu": order, "lwork": _WORKSPACE * order}
+        values, vectors, found, _, failed = lapack.ssyevr(matrix, **limits)
+        if not failed and found == count and values[0] <= 0:
+            return values[:count], vectors
+    return _eigh(matrix)
+
+
 class PositivePart:
     """Follows the positive eigenvectors, and some more, from one call to the next."""
 
     def __init__(self) -> None:
         self._basis: Floats | None = None
+        self._early = _EARLY_SHARE
         self._random = np.random.default_rng(0)
 
     def guess(self, vectors: Floats) -> None:
@@ -48,11 +69,13 @@ class PositivePart:
         Only the matrix's lower triangle is read.
         """
         basis, space = self._basis, None
-        if not exact and basis is not None and 2 * basis.shape[1] < _TRACKED_SHARE * len(matrix):
+        size = len(matrix) // 10 if basis is None else basis.shape[1]
+        if not exact and basis is not None and 2 * size < _TRACKED_SHARE * len(matrix):
             space, small = self._search_space(matrix.T, basis)
-        values, vectors = _eigh(matrix.T if space is None else small)
+        values, vectors = _leading(matrix.T, _with_spares(size)) if space is None else _eigh(small)
         rank = int(np.count_nonzero(values > 0))
-        kept = min(len(values), rank + _SPARE + int(rank * _SPARE_SHARE))
+        kept = min(len(values), _with_spares(rank) + int(self._early * len(matrix)))
+        self._early *= _FADING
         vectors = vectors[:, -kept:]
         self._basis = vectors.copy("F") if space is None else product(space, vectors)
         used = max(rank, 1)
