@@ -40,6 +40,7 @@ def deep_search(request, monkeypatch, no_heuristics):
 
     mode = request.param
     monkeypatch.setattr(methods, "STRONG", ())
+    monkeypatch.setattr(methods, "BEFORE_BRANCHING", ())
     monkeypatch.setattr(tuning, "WORTH_SHRINKING", 2)
     monkeypatch.setattr(root, "DIVE_WORK", 1e4)
     monkeypatch.setattr(parts, "DIVE_WORK", 1e5 if mode == "dives" else 1e4)

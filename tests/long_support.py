@@ -41,7 +41,8 @@ def deepen(setattr=setattr):
         setattr(primal, name, lambda *_: None)
     for module in (root, parts):
         setattr(module, "DIVE_WORK", 1e3)
-    setattr(methods, "STRONG", ())
+    for name in ("STRONG", "BEFORE_BRANCHING"):
+        setattr(methods, name, ())
     setattr(parts, "_DIVE_SWEEPS", 0)
     setattr(parts, "SEMIDEFINITE_LEAST_ITEMS", 99)
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qkpbound.model.problem import FREE, Problem, power_of_two
-from qkpbound.model.rounding import add_up
 from qkpbound.model.rows import Columns, Rows
 from qkpbound.support.jit import kernel
+from qkpbound.support.rounding import add_up
 from qkpbound.support.types import Floats, Ints
 
 # Rows are padded to whole vectors of this many float32, so that loops have no scalar tail.

@@ -83,14 +83,6 @@ def reach_slack(n: int, single: bool) -> float:
 
 
 @shared
-def exact_sum(p: float, q: float) -> tuple[float, float]:
-    """The float nearest to p + q, and what it leaves over (Knuth's two-sum)."""
-    rounded = p + q
-    part = rounded - p
-    return rounded, (p - (rounded - part)) + (q - part)
-
-
-@shared
 def prepare(survey: Survey, target: Target, slack: float) -> tuple[int, Target, Bracket]:
     """The status, the target moved into reach if it misses only by rounding, and a bracket."""
     reach, size = survey.reach, survey.reach_size

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from qkpbound.model.rounding import add_up, two_sum
 from qkpbound.support.jit import kernel
+from qkpbound.support.rounding import add_up, two_sum
 from qkpbound.support.types import EPSILON, Floats, Index, Ints, Matrix
 
 FREE = -1

@@ -17,10 +17,10 @@ import scipy.sparse as sp
 
 from qkpbound.model.pairs import Pairs
 from qkpbound.model.problem import Problem
-from qkpbound.model.rounding import added_up
 from qkpbound.model.rows import Rows, one_row, stacked
 from qkpbound.model.squares import Square, squares_in
 from qkpbound.support.exact import rounded
+from qkpbound.support.rounding import added_up
 from qkpbound.support.types import Bools, Floats, Ints
 
 # A penalty is at least this many times the mean of the other profits.

@@ -8,9 +8,9 @@ import scipy.sparse as sp
 
 from qkpbound.model.pairs import Pairs
 from qkpbound.model.problem import Problem, power_of_two
-from qkpbound.model.rounding import added_up
 from qkpbound.model.rows import Rows, one_row, stacked
 from qkpbound.support.exact import WHOLE_LIMIT
+from qkpbound.support.rounding import added_up
 from qkpbound.support.types import Bools, Floats, Ints
 
 # The penalty for breaking a rule on two items, in units of what an item typically earns. Less

@@ -15,10 +15,10 @@ from qkpbound.certify import Certificate
 from qkpbound.certify.tangent import Dome, dome, from_tangent
 from qkpbound.cqk.kernels import box_multiplier
 from qkpbound.model.pairs import FREE
-from qkpbound.model.rounding import add_up
 from qkpbound.model.rows import Rows, propagate
 from qkpbound.relaxations.protocol import Relaxed
 from qkpbound.support.jit import kernel, vector_kernel
+from qkpbound.support.rounding import add_up
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Floats, Ints
 

@@ -31,15 +31,16 @@ def public_set(name: str) -> bench.Section:
 
     def section(data: bench.Data, options: argparse.Namespace) -> None:
         limit, gaps, times, shortfalls = options.time_limit or SECONDS[name], [], [], []
+        beside = qkp_peers.Beside("bound", options)
         for case in data.cases(f"^{name}/"):
-            result = qb.bound(case.instance, time_limit=limit)
+            result, theirs = beside.run(case.instance, limit)
             bench.check(case, result)
             gaps.append(result.gap)
             times.append(result.seconds)
             shortfalls.append(max(case.best - case.rounding - result.lower, 0) / case.best)
             print(
                 f"{case.name:32} lower {result.lower:<14.10g} best known {case.best:<10.10g} "
-                f"gap {bench.percent(result.gap)} {result.seconds:6.2f} s",
+                f"gap {bench.percent(result.gap)} {result.seconds:6.2f} s{theirs}",
                 flush=True,
             )
         figures = {"mean": mean(gaps), "median": median(gaps), "worst": max(gaps)}
@@ -49,6 +50,7 @@ def public_set(name: str) -> bench.Section:
             f"{shortfalls.count(0)} of {len(gaps)}, missed by at most "
             f"{bench.percent(max(shortfalls))}; longest {max(times):.2f} s"
         )
+        beside.print_totals()
 
     return section
 
@@ -95,5 +97,6 @@ def startup(_: bench.Data, __: argparse.Namespace) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--time-limit", type=float, help="in place of each set's own")
+    qkp_peers.Release.add_option(parser)
     sets = {name: public_set(name) for name in SECONDS}
     bench.main(parser, {**sets, "peers": peers, "largest": largest, "startup": startup})

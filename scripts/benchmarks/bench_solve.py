@@ -55,12 +55,14 @@ def large_set(name: str) -> bench.Section:
 
     def section(data: bench.Data, options: argparse.Namespace) -> None:
         limit, proved = options.time_limit or LARGE_SECONDS, []
+        beside = qkp_peers.Beside("solve", options)
         for case in data.cases(f"^{name}/"):
-            result = qb.solve(case.instance, limit)
+            result, theirs = beside.run(case.instance, limit)
             bench.check(case, result)
             proved.append(result.status == "optimal")
-            print(_line(case.name, result), flush=True)
+            print(_line(case.name, result) + theirs, flush=True)
         print(f"{name}: proved {sum(proved)} of {len(proved)} within {limit:g} s")
+        beside.print_totals()
 
     return section
 
@@ -73,18 +75,19 @@ KINDS = {
 
 def kinds(_: bench.Data, options: argparse.Namespace) -> None:
     """Three seeds of each kind and size, on all cores."""
+    limit, beside = options.time_limit or STANDARD_SECONDS, qkp_peers.Beside("solve", options)
     for name, (density, kind) in KINDS.items():
         for n in (100, 200):
-            limit = options.time_limit or STANDARD_SECONDS
-            results = [
-                qb.solve(qb.generate(n, density, seed, kind=kind), limit) for seed in range(3)
-            ]
+            instances = (qb.generate(n, density, seed, kind=kind) for seed in range(3))
+            results, theirs = zip(*(beside.run(each, limit) for each in instances), strict=True)
             print(
                 f"{name:14} n = {n}: proved {sum(r.status == 'optimal' for r in results)} of 3, "
                 f"median {median(r.seconds for r in results):.2f} s, "
                 f"worst gap {bench.percent(max(r.gap for r in results))}",
+                *theirs,
                 flush=True,
             )
+    beside.print_totals()
 
 
 def warm(data: bench.Data, _: argparse.Namespace) -> None:

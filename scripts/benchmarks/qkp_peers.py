@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from qkp_bench import geometric_mean, percent
 
 import qkpbound as qb
 
@@ -126,6 +127,8 @@ _SERVER = """
 import pickle, sys
 import qkpbound as qb
 qb.solve(qb.generate(60, 0.25, seed=4, capacity=600)), qb.bound(qb.generate(60, 0.25), time_limit=1)
+for method in ("linearisation", "lowrank", "cwics"):
+    qb.bound(qb.generate(60, 0.25, seed=4, capacity=600), method, 0.5)
 while sys.stdin.buffer.peek(1):
     data, code = pickle.load(sys.stdin.buffer)
     space = {"qb": qb, "instance": qb.Instance(*data)}
@@ -157,5 +160,40 @@ class Release:
 
     def solve(self, instance: qb.Instance, seconds: float) -> Answer:
         """On one thread."""
-        call = f"r = qb.solve(instance, {seconds}, threads=1)"
-        return self.run(instance, f"{call}\nanswer = r.lower, r.upper, r.seconds")
+        return self.call("solve", instance, time_limit=seconds, threads=1)
+
+    def call(self, name: str, instance: qb.Instance, **options: object) -> Answer:
+        """Its `bound` or `solve`. A gap that it calls closed counts as none."""
+        upper = "r.lower if r.status == 'optimal' else r.upper"
+        code = f"r = qb.{name}(instance, **{options!r})\nanswer = r.lower, {upper}, r.seconds"
+        return self.run(instance, code)
+
+
+class Beside:
+    """A set's times and gaps beside those of `--release`, if that is given."""
+
+    def __init__(self, name: str, options: argparse.Namespace) -> None:
+        self._release = Release(options.release) if options.release else None
+        self._name, self._pairs = name, []
+
+    def run(self, instance: qb.Instance, seconds: float) -> tuple[qb.Result, str]:
+        """Our result, and the release's as the end of a line."""
+        result = getattr(qb, self._name)(instance, time_limit=seconds)
+        if self._release is None:
+            return result, ""
+        theirs = self._release.call(self._name, instance, time_limit=seconds)
+        self._pairs.append((result, theirs))
+        return result, f"  release {percent(theirs.gap)} {theirs.seconds:6.2f} s"
+
+    def print_totals(self) -> None:
+        """A run that ends at its limit counts with that time."""
+        if not self._pairs:
+            return
+        ours, theirs = zip(*self._pairs, strict=True)
+        typical = geometric_mean(one.seconds / other.seconds for one, other in self._pairs)
+        total = sum(each.seconds for each in ours) / sum(each.seconds for each in theirs)
+        gaps = [each.gap for each in theirs]
+        print(
+            f"our time over the release's: {total:.2f} in all, {typical:.2f} as a geometric mean; "
+            f"it closes {gaps.count(0)}, with a mean gap of {percent(sum(gaps) / len(gaps))}"
+        )

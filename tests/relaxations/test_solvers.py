@@ -7,6 +7,7 @@ import qkpbound as qb
 from qkpbound.cwics.cqp import Cqp, paper_start
 from qkpbound.model.problem import Problem
 from qkpbound.relaxations.linearisation import Linearisation
+from qkpbound.relaxations.lowrank import LowRank
 from qkpbound.relaxations.rows.tuning import RowKnapsacks
 from qkpbound.relaxations.sdp import row_cones
 from qkpbound.relaxations.sdp.admm import Sdp
@@ -68,6 +69,30 @@ def test_tracking_follows_the_positive_part_of_a_drifting_matrix():
         tracker.project(matrix.astype(np.float32), found, exact=False)
     values, vectors = np.linalg.eigh(matrix)
     np.testing.assert_allclose(found, (vectors * values.clip(0)) @ vectors.T, atol=2e-3)
+
+
+@pytest.mark.parametrize("rank", [0, 5, 60])
+def test_an_exact_projection_reads_one_triangle_and_misses_nothing(rank):
+    random = np.random.default_rng(rank)
+    vectors = np.linalg.qr(random.normal(size=(120, 120)))[0]
+    values = np.r_[-random.random(120 - rank), random.random(rank)]
+    matrix, found = (vectors * values) @ vectors.T, np.empty((120, 120), dtype=np.float32)
+    PositivePart().project(np.tril(matrix).astype(np.float32), found, exact=True)
+    np.testing.assert_allclose(found, (vectors * values.clip(0)) @ vectors.T, atol=1e-5)
+
+
+@pytest.mark.parametrize("unit", [1e-60, 1.0, 1e60])
+def test_the_low_rank_sweeps_meet_the_optimality_conditions_in_any_unit(unit):
+    plain = qb.generate(200, 0.2, seed=1, capacity=2000)
+    problem = Problem.of(qb.Instance(plain.Q * unit, plain.weights, plain.capacity))
+    solver, shares = LowRank(problem, np.full(200, 0.5)), plain.weights / plain.capacity
+    solver.sweep(2000, Stop())
+    upper, (Y, dual, *_) = solver.certified(Stop()).upper, solver.as_sdp_start()
+    x, X = Y[0, 1:], Y[1:, 1:]
+    np.testing.assert_allclose(X.diagonal(), x, atol=1e-6)
+    assert shares @ X @ shares == pytest.approx(shares @ x, rel=1e-4)
+    assert np.linalg.eigvalsh(dual)[0] >= 0 and (dual * Y).sum() < 1e-3 * upper
+    assert upper < 1.001 * unit * (plain.Q * X).sum()
 
 
 def test_sparse_row_knapsacks_improve_on_the_linearisation():

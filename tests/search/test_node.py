@@ -4,33 +4,13 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from exact_oracle import Table
+from node_support import claims_of, search
 from qkp_oracles import METHODS, awkward, check, optimum
 from row_samples import constrained
 
 import qkpbound as qb
 from qkpbound.search import node as node_module
 from qkpbound.search import parts, root
-
-
-def search(top, sign, random, pool=None, visit=lambda *_: None):
-    """Visits the open nodes in a random order, and returns the best value."""
-
-    def value(node):
-        return sign * (node.lower if sign > 0 else node.upper)
-
-    best, waiting = value(top), [({}, top)]
-    while waiting := [each for each in waiting if each[1].branch is not None]:
-        fixed, parent = waiting.pop(random.integers(len(waiting)))
-        cutoff = sign * best if random.random() < 0.9 else None
-
-        def child(state, parent=parent, cutoff=cutoff):
-            return parent.child({parent.branch: state}, cutoff=cutoff)
-
-        for state, node in enumerate((pool.map if pool else map)(child, (0, 1))):
-            visit(node, {**fixed, parent.branch: state}, cutoff)
-            best = max(best, value(node))
-            waiting.append(({**fixed, parent.branch: state}, node))
-    return sign * best
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -60,11 +40,7 @@ def test_every_node_of_auto_holds_what_it_claims(kind, no_heuristics, monkeypatc
         table = Table(instance)
 
         def visit(node, fixed, cutoff, table=table):
-            names = "lower", "upper", "x", "status"
-            claims = qb.Result(
-                *(getattr(node, name) for name in names), 0, fixed=node.fixed, branch=node.branch
-            )
-            table.check(claims, fixed, cutoff=cutoff)
+            table.check(claims_of(node), fixed, cutoff=cutoff)
 
         top = qb.Node(instance, families="triangle" if kind == "families" else None)
         best = search(top, table.sign, np.random.default_rng(seed), visit=visit)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import qkp_oracles
 from exact_oracle import Table
+from node_support import claims_of, search
 from sparse_samples import sparse_instance
 
 import qkpbound as qb
@@ -43,6 +44,30 @@ def counting(monkeypatch, kind):
 
     monkeypatch.setattr(kind, "process", afresh)
     return parts
+
+
+@pytest.mark.parametrize("tables", [True, False])
+def test_a_users_search_has_the_sparse_stages(tables, monkeypatch, no_heuristics, all_sparse):
+    if not tables:
+        monkeypatch.setattr(tuning, "VECTORS_GAP", np.inf)
+        monkeypatch.setattr(tabulating, "_MOST_WIDTH", 0)
+    children = []
+    for seed in range(18):
+        instance = sparse_instance(seed, 11)
+        table, random = Table(instance), np.random.default_rng(seed)
+
+        def visit(node, fixed, cutoff, table=table):
+            children.append(node)
+            table.check(claims_of(node), fixed, cutoff=cutoff)
+
+        assert search(qb.Node(instance), 1, random, visit=visit) == table.optimum()
+    assert tables or len(children) > 50
+
+
+def test_a_node_closes_a_grid():
+    instance = qb.generate(400, kind="grid")
+    node = qb.Node(instance)
+    assert node.branch is None and node.lower == node.upper == qb.solve(instance).lower
 
 
 @pytest.mark.parametrize("mode", ["tables", "cramped", "tree"])
@@ -87,7 +112,7 @@ def test_branching_on_hubs(monkeypatch, no_heuristics):
     monkeypatch.setattr(rows, "_LEAST_DENSITY", 9)
     monkeypatch.setattr(peeled, "_LEAST_ITEMS", 0)
     monkeypatch.setattr(peeled, "_MOST_LEFT", 1)
-    monkeypatch.setattr(methods, "STRONG", ())
+    monkeypatch.setattr(methods, "BEFORE_BRANCHING", ())
     for seed in range(20):
         instance = qb.generate(18, 0.3, seed, 4 + seed % 3, kind="powerlaw")
         table = Table(instance)

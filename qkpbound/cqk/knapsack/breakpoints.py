@@ -9,6 +9,7 @@ from qkpbound.cqk import bracket as br
 from qkpbound.cqk import columns as col
 from qkpbound.cqk.passes import Problem
 from qkpbound.support.jit import kernel
+from qkpbound.support.rounding import two_sum
 from qkpbound.support.types import Floats, Ints
 
 Heap: TypeAlias = tuple[Floats, Ints]  # breakpoints, and the entries they belong to
@@ -17,7 +18,7 @@ Heap: TypeAlias = tuple[Floats, Ints]  # breakpoints, and the entries they belon
 @kernel
 def _add(total: float, lost: float, term: float) -> tuple[float, float]:
     """A sum in two parts: a steep entry that comes and goes must not wipe out the gentle ones."""
-    rounded, rest = br.exact_sum(total, term)
+    rounded, rest = two_sum(total, term)
     return rounded, lost + rest
 
 

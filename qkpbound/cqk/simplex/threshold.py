@@ -15,6 +15,7 @@ from qkpbound.cqk import passes, simd
 from qkpbound.cqk.columns import Column
 from qkpbound.cqk.simd import WIDTH, Lanes, bits, fma, maximum, splat, where
 from qkpbound.support.jit import kernel
+from qkpbound.support.rounding import two_sum
 from qkpbound.support.types import Floats
 
 # Each Newton step cuts the product of residual and slope by four, so floats run out well before.
@@ -132,7 +133,7 @@ def threshold(row: Row, start: float) -> tuple[float, float]:
         if residual <= 0 and base == lowest and offset == 0:
             break
         step = residual / mass
-        base, offset = br.exact_sum(base, offset + step)
+        base, offset = two_sum(base, offset + step)
         if base < lowest:
             base, offset = lowest, 0.0
         exact = 0 < step <= least and residual < trusted  # the step passed no entry

@@ -1,4 +1,4 @@
-"""Compiled sums that never come out too low, so that no error has to be carried along."""
+"""Compiled sums that tell what they lost, or never come out too low."""
 
 import numpy as np
 
