@@ -62,6 +62,13 @@ def _factored(stages: Stages) -> None:
         stages.follow(FACTORED, 7)
 
 
+def _table_on_core(stages: Stages) -> None:
+    """A run that has been given time need not spend it on a few last items."""
+    core, whole = stages.node.problem, stages.run.incumbent.n
+    if stages.effort > 1 and core.n <= tuning.TABLE_CORE_ITEMS < whole and not core.rows.size:
+        sparse.whole_table(stages)
+
+
 def _cwics_on_core(stages: Stages) -> None:
     core, whole = stages.node.problem.n, stages.run.incumbent.n
     sized = core <= tuning.CWICS_CORE_ITEMS and whole > tuning.TINY_ITEMS
@@ -135,7 +142,7 @@ def auto(stages: Stages) -> None:
         cascade(stages, sparse.FIRST)
     if stages.inherited:  # the parent has set the threshold, and a cutoff may be only a step away
         cascade(stages, _where(_needs_dense, (*LINEAR, Stages.probing)))
-    persist(stages, (*strongest(), _cwics_on_core))
+    persist(stages, (_table_on_core, *strongest(), _cwics_on_core))
 
 
 def _alone(relaxation: Relaxation) -> Stage:

@@ -57,7 +57,7 @@ def _absorb(stages: Stages, certificate: Certificate, name: str) -> None:
 
 def _nearly_plain(stages: Stages) -> None:
     """Such a problem needs no LP, but may need its count of items rounded."""
-    problem, incumbent = stages.node.problem, stages.run.incumbent
+    problem = stages.node.problem
     if _degree(problem) > tuning.PLAIN_DEGREE:
         return
     if len(problem.pair_ids):
@@ -65,10 +65,16 @@ def _nearly_plain(stages: Stages) -> None:
     start = stages.node.memory.recall(Splits, problem)
     splits = start.values if start else np.zeros(len(problem.pair_ids))
     _absorb(stages, count_bound(problem, splits, stages.stop), "count")
-    effort, known = tuning.PLAIN_EFFORT * stages.effort, stages.node.certificate.upper
     if not stages.done():
-        upper = tabulated(problem, incumbent, known, effort, stages.stop)
-        _absorb(stages, Certificate.flat(math.inf if upper is None else upper, problem.n), "table")
+        whole_table(replace(stages, effort=tuning.PLAIN_EFFORT * stages.effort))
+
+
+def whole_table(stages: Stages) -> None:
+    """The dynamic programme on all of a core with no further rows, if its graph is narrow."""
+    problem, known = stages.node.problem, stages.node.certificate.upper
+    upper = tabulated(problem, stages.run.incumbent, known, stages.effort, stages.stop)
+    if upper is not None:
+        _absorb(stages, Certificate.flat(upper, problem.n), "table")
 
 
 def _linearisation(stages: Stages) -> None:

@@ -18,6 +18,8 @@ EFFORT_GROWTH, MOST_EFFORT = 4.0, 256.0
 LINEARISATION_LEAST_ITEMS = 300
 # Below the first size the ADMM is quick from a cold start. Above the second a certificate is dear.
 LOWRANK_ITEMS = 350, 5000
+# A dense core's table fits up to about 20 items, and one with a quarter of the pairs up to this.
+TABLE_CORE_ITEMS = 40
 # A core of this size keeps a CQP solve well under a second.
 CWICS_CORE_ITEMS = 80
 # Importing cvxpy and the first solves take about this long, which a tiny instance should not.

@@ -64,6 +64,16 @@ def test_a_users_search_has_the_sparse_stages(tables, monkeypatch, no_heuristics
     assert tables or len(children) > 50
 
 
+def test_a_bound_with_time_closes_a_small_core_by_table(monkeypatch, no_heuristics):
+    monkeypatch.setattr(tuning, "TABLE_CORE_ITEMS", 13)
+    monkeypatch.setattr(methods, "strongest", lambda: methods.LINEAR)
+    for seed in range(9):
+        instance, fixed = sparse_instance(seed, 14, degree=12), {0: 0}
+        result = qb.bound(instance, time_limit=60, fixed=fixed)
+        Table(instance).check(result, fixed)
+        assert result.status == "optimal"
+
+
 def test_a_node_closes_a_grid():
     instance = qb.generate(400, kind="grid")
     node = qb.Node(instance)
