@@ -5,6 +5,7 @@ import pytest
 from qkp_oracles import awkward, check, linearised, optimum
 
 import qkpbound as qb
+from qkpbound.search import parts
 
 
 def signed(n, seed):
@@ -97,7 +98,9 @@ def test_a_starting_solution_is_kept_or_refused():
 
 
 @pytest.mark.parametrize("presses", [1, 2])
-def test_ctrl_c_in_the_search_returns_valid_bounds(deep_search, presses):
+def test_ctrl_c_in_the_search_returns_valid_bounds(deep_search, presses, monkeypatch):
+    # The first parts are under way before the press, and a convex search could finish them.
+    monkeypatch.setattr(parts, "close_convexly", lambda *_: (0.0, 0))
     searches = []
 
     def press(step):
