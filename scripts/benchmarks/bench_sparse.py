@@ -20,6 +20,7 @@ SHAPES = [
     ("signed", 2000, 4),
     ("plain", 2000, 4),
     ("forfeits", 1000, 4),
+    ("forfeits", 1000, 12),
 ]
 
 
@@ -97,7 +98,7 @@ def shapes(data: Data, options: argparse.Namespace) -> None:
     for kind, n, degree in SHAPES:
         n *= options.scale
         for seed in range(options.seeds if re.search(options.only, f"{kind} {n}") else 0):
-            _solved(f"{kind} {n} {seed}", qb.generate(n, degree / n, seed, kind=kind), options)
+            _solved(f"{kind} {n} {degree} {seed}", qb.generate(n, degree / n, seed, kind=kind), options)
     _print_memory()
 
 
