@@ -11,6 +11,8 @@ _LEAST_DROP = 0.25
 # A semidefinite node's work for each entry of its matrix, until one has been seen.
 _FIRST_NODE_WORK, _FIXED_ITEMS = 2000.0, 30
 _FOLLOW = 0.1
+# Where both kinds promise this much work, the semidefinite one at least lowers the bound.
+_BEYOND_ANY_RUN = 1e18
 # Convex searches that fail get this share of the time, and one the time of so many nodes at most.
 _CONVEX_SHARE, _CONVEX_NODES = 0.1, 4.0
 
@@ -68,4 +70,4 @@ class Ledger:
         self._share = (
             _CLOSE_TRIAL_SHARE if ours / _CLOSE < by_rows < ours * _CLOSE else _TRIAL_SHARE
         )
-        return ours < by_rows
+        return min(ours, _BEYOND_ANY_RUN) < by_rows

@@ -7,7 +7,6 @@ from qkpbound.bounding import methods, sparse
 from qkpbound.bounding.cascade import cascade, intensify
 from qkpbound.bounding.stages import Stages
 from qkpbound.certify import round_down
-from qkpbound.relaxations.factored import FACTORED
 from qkpbound.relaxations.rows import fits_board
 from qkpbound.search.dive import Dive
 from qkpbound.search.ledger import Ledger
@@ -43,8 +42,8 @@ _NARROW = 0.15
 _LONG_ROOT_SHARE = 0.95
 # That is a sparse one with a gap of so many stakes, or a large one whose dives promise this work.
 _WIDE, _ENDLESS = 0.5, 1e14
-# Each ADMM branching takes about a third of this off a gap, in stakes.
-_WITHIN_REACH = 0.08
+# On a large core a semidefinite node takes about this long, and a branching this many stakes off.
+_NODE_SECONDS, _DROP = 0.3, 0.02
 # An ADMM node costs thousands of row-knapsack nodes, so its gap must be this much the smaller.
 _ADMM_ADVANTAGE = 0.3
 
@@ -126,11 +125,12 @@ def _tighten_large(stages: Stages) -> None:
     long = stages.run.stop.within(_LONG_ROOT_SHARE * stages.run.stop.remaining())
 
     def searchable() -> bool:
-        return root.problem.n <= FACTORED.most_items
+        depth, gap = math.log2(1 + long.remaining() / _NODE_SECONDS), stages.gap_in_stakes()
+        return root.problem.n <= _SMALL_ITEMS or not _DROP * depth < gap < math.inf
 
     stages.stop = _until(long, lambda: bool(usual) and searchable())
     cascade(stages, methods.BEFORE_BRANCHING if stages.cutting.families is None else methods.STRONG)
-    stages.stop = _until(long, lambda: searchable() or stages.gap_in_stakes() < _WITHIN_REACH)
+    stages.stop = _until(long, searchable)
     if stages.done() or long.remaining() == math.inf or not fits_board(root.problem):
         return
     if _dive(stages, 1 << 60, (0.1,)).predicted_work() > _ENDLESS:

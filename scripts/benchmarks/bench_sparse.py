@@ -98,7 +98,9 @@ def shapes(data: Data, options: argparse.Namespace) -> None:
     for kind, n, degree in SHAPES:
         n *= options.scale
         for seed in range(options.seeds if re.search(options.only, f"{kind} {n}") else 0):
-            _solved(f"{kind} {n} {degree} {seed}", qb.generate(n, degree / n, seed, kind=kind), options)
+            _solved(
+                f"{kind} {n} {degree} {seed}", qb.generate(n, degree / n, seed, kind=kind), options
+            )
     _print_memory()
 
 
