@@ -36,7 +36,7 @@ def deep_search(request, monkeypatch, no_heuristics):
     """Make small instances go through the list of open parts, with each kind of node."""
     from qkpbound.bounding import methods, tuning
     from qkpbound.relaxations import rows
-    from qkpbound.search import dive, ledger, parts, root, tree
+    from qkpbound.search import dive, kinds, ledger, parts, root, tree
 
     mode = request.param
     monkeypatch.setattr(methods, "STRONG", ())
@@ -45,7 +45,7 @@ def deep_search(request, monkeypatch, no_heuristics):
     monkeypatch.setattr(root, "DIVE_WORK", 1e4)
     monkeypatch.setattr(parts, "DIVE_WORK", 1e5 if mode == "dives" else 1e4)
     monkeypatch.setattr(parts, "_DIVE_SWEEPS", 0)
-    monkeypatch.setattr(parts, "SEMIDEFINITE_LEAST_ITEMS", 3 if mode in ("sdp", "mixed") else 99)
+    monkeypatch.setattr(kinds, "SEMIDEFINITE_LEAST_ITEMS", 3 if mode in ("sdp", "mixed") else 99)
     monkeypatch.setattr(tree, "_MOST_PARTS", 5)
     monkeypatch.setattr(dive, "_SLICE", 1)
     monkeypatch.setattr(ledger, "_TRIAL_SHARE", 1e3 * (mode == "mixed"))

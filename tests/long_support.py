@@ -35,7 +35,7 @@ def hard():
 def deepen(setattr=setattr):
     """No heuristics, and a few nodes for each part."""
     from qkpbound.bounding import methods, primal
-    from qkpbound.search import parts, root
+    from qkpbound.search import kinds, parts, root
 
     for name in ("tabu", "round_greedily", "round_relaxed"):
         setattr(primal, name, lambda *_: None)
@@ -44,7 +44,7 @@ def deepen(setattr=setattr):
     for name in ("STRONG", "BEFORE_BRANCHING"):
         setattr(methods, name, ())
     setattr(parts, "_DIVE_SWEEPS", 0)
-    setattr(parts, "SEMIDEFINITE_LEAST_ITEMS", 99)
+    setattr(kinds, "SEMIDEFINITE_LEAST_ITEMS", 99)
 
 
 def shorten_tasks(setattr=setattr):

@@ -17,6 +17,7 @@ from qkpbound.relaxations.factored import Visit
 from qkpbound.relaxations.rows import fits_board
 from qkpbound.search import parts
 from qkpbound.search.crews import explore, local_crew
+from qkpbound.search.kinds import suits_semidefinite
 from qkpbound.search.parts import Outcome, Part, Rule, Worker
 from qkpbound.search.root import FIRST_EFFORT
 from qkpbound.search.tree import Tree
@@ -82,7 +83,7 @@ class LoggedWorker(Worker):
     def at_root(self, stages: LoggedStages, by_rows: float) -> Outcome:
         """Split the root, into parts of the kind that promises less work."""
         node, estimate = stages.node, math.nan
-        if parts.suits_semidefinite(node.problem) and self.cutting.families is None:
+        if suits_semidefinite(node.problem) and self.cutting.families is None:
             solver, found = self._visit(node, math.inf, False)
             solver.log(found.relaxed, self.run.incumbent.threshold)
             stages.report("factored")
@@ -102,7 +103,7 @@ class LoggedWorker(Worker):
 
     def _worked_on(self, stages: LoggedStages, part: Part, allowance: int) -> Outcome:
         node, ledger, dive = stages.node, self.ledger, None
-        inherits = not math.isnan(part.estimate) and parts.suits_semidefinite(node.problem)
+        inherits = not math.isnan(part.estimate) and suits_semidefinite(node.problem)
         if not stages.done() and self.cutting.families is not None:
             methods.with_families(stages)
             return self._divided(node)
@@ -111,11 +112,7 @@ class LoggedWorker(Worker):
             wanted = inherits or ledger.semidefinite_credit > 0
             if dive is None:
                 return self._divided(node)
-            if (
-                dive.finished
-                or self.run.stop
-                or not (wanted and parts.suits_semidefinite(node.problem))
-            ):
+            if dive.finished or self.run.stop or not (wanted and suits_semidefinite(node.problem)):
                 return self._after(node, dive)
         if stages.done():
             return self._divided(node)
@@ -142,7 +139,7 @@ class LoggedWorker(Worker):
         dive, full = LoggedDive(node, incumbent), max(parts.DIVE_WORK, _DIVE_SWEEPS * n**2)
         if trial:
             full = min(saving / 2, full / 4)
-        elif self.ledger.semidefinite_credit > 0 and parts.suits_semidefinite(node.problem):
+        elif self.ledger.semidefinite_credit > 0 and suits_semidefinite(node.problem):
             full = min(full, 2 * self.ledger.semidefinite_work(n, 0.0))
         dive.run(full, allowance, self.run.stop)
         if not (dive.finished or trial):

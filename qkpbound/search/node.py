@@ -21,8 +21,8 @@ from qkpbound.model.problem import FREE
 from qkpbound.relaxations.memory import Memory
 from qkpbound.result import relative_gap, sealed, unsealed
 from qkpbound.search import root
+from qkpbound.search.kinds import single_node
 from qkpbound.search.ledger import Ledger
-from qkpbound.search.parts import single_node
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Floats, Ints
 

@@ -3,7 +3,6 @@
 A dive searches a part depth first on row-knapsack bounds, and its open branches become new parts.
 A semidefinite node bounds the part and splits it in two. A part inherits its parent's kind. The
 other kind is tried whenever it has credit, and the one that promises the less work is handed on.
-Where the root's ADMM has come close, or the core is large, semidefinite nodes go on with the ADMM.
 """
 
 import math
@@ -19,14 +18,12 @@ from qkpbound.bounding.stages import Stages
 from qkpbound.bounding.subproblem import Subproblem
 from qkpbound.certify import round_down
 from qkpbound.model.problem import FREE, Problem
-from qkpbound.relaxations import factored
 from qkpbound.relaxations.cutting import Cutting
 from qkpbound.relaxations.memory import Memory
-from qkpbound.relaxations.protocol import Task
 from qkpbound.relaxations.rows import fits_board
-from qkpbound.relaxations.sdp.admm import SdpStart
 from qkpbound.search.convex import close_convexly
 from qkpbound.search.dive import Dive
+from qkpbound.search.kinds import single_node, suits_admm, suits_semidefinite, visit
 from qkpbound.search.ledger import Ledger
 from qkpbound.support.types import Ints
 
@@ -36,14 +33,8 @@ DIVE_WORK, _DIVE_SWEEPS = 6e8, 1000
 _LEAST_DIVE_WORK, _GROWTH_PER_STAKE = 1e7, 5.0
 # Setting up a board costs about this much for each entry.
 _BOARD_WORK = 200
-# Below this size a dive is always the quicker.
-SEMIDEFINITE_LEAST_ITEMS = 25
-# The ADMM lacks the factored SDP's stronger cuts, which a gap of this many mean stakes needs.
-_ADMM_WIDEST_GAP = 0.25
 # Before an ADMM node a dive gets this work times n^3, which is a tenth of the node's time or less.
 _DIVE_BEFORE_ADMM = 30.0
-# One semidefinite node in so many starts a round of tabu search, and a root this many rounds.
-_TABU_EVERY, _ROOT_TABU_ROUNDS = 4, 10
 # A dive that does not finish may be held up by a poor incumbent.
 _DIVE_TABU_ROUNDS = 3
 
@@ -72,20 +63,6 @@ class Outcome(NamedTuple):
     nodes: int
 
 
-def suits_semidefinite(problem: Problem) -> bool:
-    """Whether a semidefinite node can pay at this size."""
-    return SEMIDEFINITE_LEAST_ITEMS <= problem.n <= factored.FACTORED.most_items
-
-
-def suits_admm(stages: Stages) -> bool:
-    """Whether the node is too large for the factored SDP, or has an ADMM start that is close."""
-    memory, n = stages.node.memory, stages.node.problem.n
-    if n > factored.FACTORED.most_items:
-        return True
-    started = SdpStart in memory and factored.FactoredStart not in memory
-    return started and n >= SEMIDEFINITE_LEAST_ITEMS and stages.gap_in_stakes() < _ADMM_WIDEST_GAP
-
-
 def dive_work(dive: Dive, stages: Stages) -> float:
     """A guess at a whole dive's work, from its progress and from the row-knapsack gap."""
     return dive.work if dive.finished else max(dive.predicted_work(), work_by_gap(stages))
@@ -100,22 +77,6 @@ def work_by_gap(stages: Stages) -> float:
     return _LEAST_DIVE_WORK * _GROWTH_PER_STAKE ** min(stakes, 100)
 
 
-def visit(stages: Stages) -> factored.Visit:
-    """Give a node its semidefinite bound, limits on its items, and now and then a rounding."""
-    node, run = stages.node, stages.run
-    task = Task(node.problem, node.memory, stages.stop, node.x, stages.cutting)
-    with run.blas_for(0):
-        found = factored.visit(task, lambda: run.incumbent.threshold)
-        node.absorb(found.relaxed)
-        if not stages.done():
-            if found.cold or run.random.integers(_TABU_EVERY) == 0:
-                primal.tabu(
-                    node.problem, node.x, run, _ROOT_TABU_ROUNDS if found.cold else 1, run.stop
-                )
-            node.sharpen(found.relaxed)
-    return found
-
-
 def _dived(stages: Stages, work: float, allowance: int) -> Dive | None:
     """The linear stages, and a dive if they leave the node open and a board can hold it."""
     cascade(stages, methods.LINEAR)
@@ -124,22 +85,6 @@ def _dived(stages: Stages, work: float, allowance: int) -> Dive | None:
     dive = Dive(stages.node, stages.run.incumbent)
     dive.run(work, allowance, stages.run.stop)
     return dive
-
-
-def single_node(stages: Stages, semidefinite: bool) -> float:
-    """Bound a node with no dive, for a search that the user steers. Returns its `estimate`."""
-    if stages.cutting.families is not None:
-        methods.with_families(stages)
-    elif semidefinite and suits_admm(stages):
-        methods.by_admm(stages)
-        return stages.node.certificate.upper
-    elif semidefinite and suits_semidefinite(stages.node.problem):
-        estimate = visit(stages).estimate
-        stages.report("factored")
-        return estimate
-    else:
-        methods.by_rows(stages)
-    return math.nan
 
 
 class Worker:

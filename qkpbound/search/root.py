@@ -9,18 +9,9 @@ from qkpbound.bounding.stages import Stages
 from qkpbound.certify import round_down
 from qkpbound.relaxations.rows import fits_board
 from qkpbound.search.dive import Dive
+from qkpbound.search.kinds import suits_admm, suits_semidefinite, visit
 from qkpbound.search.ledger import Ledger
-from qkpbound.search.parts import (
-    DIVE_WORK,
-    Outcome,
-    Rule,
-    Worker,
-    dive_work,
-    suits_admm,
-    suits_semidefinite,
-    visit,
-    work_by_gap,
-)
+from qkpbound.search.parts import DIVE_WORK, Outcome, Rule, Worker, dive_work, work_by_gap
 from qkpbound.search.peeled import hubs_of
 from qkpbound.search.workers import worker_for
 from qkpbound.support.stop import Stop

@@ -12,7 +12,7 @@ import qkpbound as qb
 from qkpbound.bounding import methods, tuning
 from qkpbound.relaxations import sdp
 from qkpbound.relaxations.sdp.admm import Sdp
-from qkpbound.search import parts, root
+from qkpbound.search import kinds, parts, root
 
 
 @pytest.fixture
@@ -23,7 +23,8 @@ def admm_nodes(monkeypatch, no_heuristics):
     monkeypatch.setattr(methods, "BEFORE_BRANCHING", methods.BEFORE_BRANCHING[-1:])
     for module, constants in {
         root: {"_SMALL_ITEMS": 0, "DIVE_WORK": 1, "_ADMM_ADVANTAGE": np.inf},
-        parts: {"SEMIDEFINITE_LEAST_ITEMS": 3, "_ADMM_WIDEST_GAP": np.inf, "_DIVE_BEFORE_ADMM": 1},
+        kinds: {"SEMIDEFINITE_LEAST_ITEMS": 3, "_ADMM_WIDEST_GAP": np.inf},
+        parts: {"_DIVE_BEFORE_ADMM": 1},
         sdp: {"_BATCH": 8, "SEPARATION_MOST_ITEMS": 8, "_BATCHES_BEFORE_TRIANGLES": 2},
         tuning: {"ADMM_PATIENT_ITEMS": 0, "LOWRANK_ITEMS": (0, 0), "SPARSE_LEAST_ITEMS": 99},
     }.items():

@@ -18,7 +18,7 @@ import qkpbound as qb
 from qkpbound.bounding import preparation
 from qkpbound.formats.writing import rendered
 from qkpbound.relaxations.factored.start import FactoredStart
-from qkpbound.search import checkpoint, checkpoint_file, crews, parts, stored_starts, tree
+from qkpbound.search import checkpoint, checkpoint_file, crews, kinds, parts, stored_starts, tree
 
 
 @pytest.fixture
@@ -193,7 +193,7 @@ def test_a_second_ctrl_c_on_any_line_of_the_bookkeeping_loses_no_part(half_done,
 
 def test_warm_starts_come_back_unless_the_release_differs(path, monkeypatch):
     deepen(monkeypatch.setattr)
-    monkeypatch.setattr(parts, "SEMIDEFINITE_LEAST_ITEMS", 3)
+    monkeypatch.setattr(kinds, "SEMIDEFINITE_LEAST_ITEMS", 3)
     monkeypatch.setattr("qkpbound.search.root.predicted_dive", lambda _: 1.0)
     instance, seen = qb.generate(40, seed=2, kind="correlated"), []
     options = {"checkpoint": path, "threads": 1, "branching": lambda choice: choice.branch}

@@ -9,8 +9,8 @@ from qkp_oracles import METHODS, awkward, check, optimum
 from row_samples import constrained
 
 import qkpbound as qb
+from qkpbound.search import kinds, root
 from qkpbound.search import node as node_module
-from qkpbound.search import parts, root
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -33,7 +33,7 @@ def test_a_search_in_any_order_equals_enumeration(method, threads, no_heuristics
 @pytest.mark.parametrize("kind", ["rows", "semidefinite", "families"])
 def test_every_node_of_auto_holds_what_it_claims(kind, no_heuristics, monkeypatch):
     if kind == "semidefinite":
-        monkeypatch.setattr(parts, "SEMIDEFINITE_LEAST_ITEMS", 3)
+        monkeypatch.setattr(kinds, "SEMIDEFINITE_LEAST_ITEMS", 3)
         monkeypatch.setattr(root, "predicted_dive", lambda _: 1e30)
     for seed in range(24):
         instance = constrained(seed, least=14, most=15)
