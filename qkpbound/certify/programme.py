@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qkpbound.certify.moves import Plan
-from qkpbound.certify.states import BOUND, ORIGIN, PRICED, ROOM, TRAIL, VALUE, States, advance
+from qkpbound.certify.states import BOUND, ORIGIN, PRICED, TRAIL, VALUE, States, advance, thin
+from qkpbound.support.jit import kernel
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Bools, Ints
 
@@ -18,8 +19,6 @@ _TRAIL_BITS = 62
 # Checkpoints take 16 bytes for each of these.
 _MOST_SAVED_STATES = 15_000_000
 _WORK_BETWEEN_LOOKS, _MOVE_WORK = 200_000, 500
-# Among equal bounds, this share of the value favours the states that fill the knapsack.
-_TIE_BREAK = 1e-7
 
 
 class Answer(NamedTuple):
@@ -31,77 +30,98 @@ class Answer(NamedTuple):
     work: int
 
 
+class _Tally(NamedTuple):
+    """A run before its next `move`. It has `made` so many, and skipped the others.
+
+    The `leader`, of value `best`, is given by the moves made until then, its trail and its origin.
+    """
+
+    move: int
+    made: int
+    states: int
+    level: float
+    best: float
+    leader: tuple[int, int, int]
+    dropped: float
+    crowded: bool
+    work: int
+
+
 class _Trails:
     """The choices that lead to each state: the latest in its own bits, the rest in checkpoints."""
 
-    def __init__(self) -> None:
-        self.moves: list[int] = []
+    def __init__(self, most_moves: int) -> None:
+        self.moves = np.empty(most_moves, dtype=np.int64)
         self.checkpoints: list[Ints] = []
         self.saved = 0
 
-    def begin(self, move: int, codes: Ints) -> None:
-        if self.moves and len(self.moves) % _TRAIL_BITS == 0:
+    def spare_bits(self, made: int, codes: Ints) -> int:
+        """How many further moves the trails can hold, after a checkpoint if they are full."""
+        if made == (len(self.checkpoints) + 1) * _TRAIL_BITS:
             self.checkpoints.append(codes[:, TRAIL:].copy())
             self.saved += len(codes)
             codes[:, TRAIL], codes[:, ORIGIN] = 0, np.arange(len(codes))
-        self.moves.append(move)
+        return _TRAIL_BITS - made % _TRAIL_BITS
 
-    def made(self, length: int, trail: int, origin: int) -> list[int]:
-        """The moves, among the first so many, that a state has made."""
-        made = []
+    def taken(self, length: int, trail: int, origin: int) -> Ints:
+        """The moves, among the first so many, that a state has taken."""
+        turns = []
         for turn in range(length - 1, -1, -1):
             if trail & 1:
-                made.append(self.moves[turn])
+                turns.append(turn)
             trail >>= 1
             if turn and turn % _TRAIL_BITS == 0:
                 trail, origin = self.checkpoints[turn // _TRAIL_BITS - 1][origin].tolist()
-        return made
+        return self.moves[turns]
 
 
 def programme(
     plan: Plan, threshold: float, grain: float, enough: float, width: int, stop: Stop
 ) -> Answer:
     """Look for selections that reach the threshold, and end early if one is worth `enough`."""
-    old, new = (States(np.empty((2 * width, 4)), np.empty((2 * width, 3), np.int64)) for _ in "ab")
-    old.numbers[0], old.codes[0] = plan.first, 0
-    top, error, trails = plan.first[BOUND], plan.error, _Trails()
+    both = tuple(States(np.empty((2 * width, 4)), np.empty((2 * width, 3), np.int64)) for _ in "ab")
+    both[0].numbers[0], both[0].codes[0] = plan.first, 0
+    top, error, length = plan.first[BOUND], plan.error, len(plan.moves.codes)
     if not math.isfinite(top + error):
         return Answer(math.inf, None, False, 0)
-    level, best, dropped, leader = threshold - 2 * error, -math.inf, -math.inf, None
-    count, crowded, work, next_look = 1, False, 0, 0
-    for move, priced in enumerate(plan.moves.numbers[:, PRICED].tolist()):
-        if move > plan.linked and top + priced < level:
-            dropped = max(dropped, top + priced)
-            continue
-        if work >= next_look:
-            next_look = work + _WORK_BETWEEN_LOOKS
-            if stop or trails.saved > _MOST_SAVED_STATES:
-                dropped, crowded = top, False
-                break
-        trails.begin(move, old.codes[:count])
-        count, short, fitting = advance(plan.moves, move, old, count, new, level, plan.least_room)
-        old, new, dropped, work = new, old, max(dropped, short), work + count + _MOVE_WORK
-        if move >= plan.linked and fitting >= 0 and old.numbers[fitting, VALUE] > best:
-            best = float(old.numbers[fitting, VALUE])
-            leader = len(trails.moves), *old.codes[fitting, TRAIL:].tolist()
-            level = max(level, best + max(grain - 2 * error, 0.0))
-            if best >= enough:
-                dropped = top
-                break
-        if count > width:
-            count, short = _thin(old, count, (3 * width + 3) // 4, abs(top))
-            dropped, crowded = max(dropped, short), True
-        if count == 0:
+    trails, step = _Trails(length), max(grain - 2 * error, 0.0)
+    tally = _Tally(0, 0, 1, threshold - 2 * error, -math.inf, (0, 0, 0), -math.inf, False, 0)
+    while tally.move < length and tally.states:
+        if stop or trails.saved > _MOST_SAVED_STATES:
+            tally = tally._replace(dropped=top, crowded=False)
             break
-    chosen = None if leader is None else plan.start ^ np.isin(plan.owners, trails.made(*leader))
-    return Answer(min(top, max(best, dropped)) + error, chosen, crowded, work)
+        spare = trails.spare_bits(tally.made, both[tally.made % 2].codes[: tally.states])
+        tally = _stretch(plan, tally, both, trails.moves[: tally.made + spare], step, float(enough))
+    chosen = None
+    if tally.best > -math.inf:
+        chosen = plan.start ^ np.isin(plan.owners, trails.taken(*tally.leader))
+    upper = min(top, max(tally.best, tally.dropped)) + error
+    return Answer(upper, chosen, tally.crowded, tally.work)
 
 
-def _thin(states: States, count: int, keep: int, size: float) -> tuple[int, float]:
-    """Keep the most promising states, in order. Returns their number, and a bound on the rest."""
-    bounds, misfits = states.numbers[:count, BOUND], np.abs(states.numbers[:count, ROOM])
-    ranked = np.argpartition(misfits * (_TIE_BREAK * size / (misfits.max() + 1)) - bounds, keep)
-    kept, short = np.sort(ranked[:keep]), float(bounds[ranked[keep:]].max())
-    for part in states:
-        part[:keep] = part.take(kept, axis=0)
-    return keep, short
+@kernel
+def _stretch(
+    plan: Plan, tally: _Tally, both: tuple[States, ...], log: Ints, step: float, enough: float
+) -> _Tally:
+    """Make moves until their log is full, or it is time to look at the clock."""
+    move, made, count, level, best, leader, dropped, crowded, work = tally
+    moves, top, width = plan.moves, plan.first[BOUND], len(both[0].codes) // 2
+    look = work + _WORK_BETWEEN_LOOKS
+    while move < len(moves.codes) and count and made < len(log) and work < look:
+        if move > plan.linked and top + moves.numbers[move, PRICED] < level:
+            move, dropped = move + 1, max(dropped, top + moves.numbers[move, PRICED])
+            continue
+        old, new, log[made] = both[made % 2], both[1 - made % 2], move
+        count, short, fitting = advance(moves, move, old, count, new, level, plan.least_room)
+        made, dropped, work = made + 1, max(dropped, short), work + count + _MOVE_WORK
+        if move >= plan.linked and fitting >= 0 and new.numbers[fitting, VALUE] > best:
+            best = new.numbers[fitting, VALUE]
+            leader = made, new.codes[fitting, TRAIL], new.codes[fitting, ORIGIN]
+            level = max(level, best + step)
+            if best >= enough:
+                count, dropped = 0, top
+        if count > width:
+            count, short = thin(new, count, (3 * width + 3) // 4, abs(top))
+            dropped, crowded = max(dropped, short), True
+        move += 1
+    return _Tally(move, made, count, level, best, leader, dropped, crowded, work)

@@ -22,6 +22,8 @@ KEY, TRAIL, ORIGIN = range(3)
 PROFIT, WEIGHT, PRICED, LOW, HIGH = range(5)
 # The columns of `Moves.codes`: the move's bit, the bits that outlast it, its table and context.
 BIT, KEPT, TABLE, FIRST, LAST = range(5)
+# Among equal bounds, this share of the value favours the states that fill the knapsack.
+_TIE_BREAK = 1e-7
 
 
 class Moves(NamedTuple):
@@ -97,40 +99,66 @@ def advance(
     """
     changes, runs = _branches(moves, move, old, count)
     order, low, high = _sorted_by_key(runs), moves.numbers[move, LOW], moves.numbers[move, HIGH]
+    (numbers, codes), (new_numbers, new_codes) = old, new
+    heads = np.empty(len(runs))  # the room of each run's next state
     size, dropped, fitting, first = 0, -np.inf, -1, 0
     while first < len(order):
-        key, last, record = runs[order[first], 0], first + 1, -np.inf
+        key, last, record, last_room = runs[order[first], 0], first, -np.inf, np.inf
         while last < len(order) and runs[order[last], 0] == key:
+            heads[last] = numbers[runs[order[last], 1], ROOM] + changes[order[last], ROOM]
             last += 1
-        begin, live = size, last
-        while live > first:
-            place, room = first, -np.inf
-            for k in range(first, live):
-                other = old.numbers[runs[order[k], 1], ROOM] + changes[order[k], ROOM]
-                if other > room:
-                    place, room = k, other
-            if room < least_room:
+        while True:
+            place, room = first, heads[first]
+            for k in range(first + 1, last):
+                place += (k - place) * (heads[k] > room)
+                room = max(room, heads[k])
+            if not room >= least_room:
                 break
-            r = order[place]
-            source = runs[r, 1]
+            # Unsigned, since a test for negative indices would lengthen every step.
+            r = np.uint64(order[place])
+            source, following = np.uint64(runs[r, 1]), np.uint64(runs[r, 1] + 1)
             runs[r, 1] += 1
-            if runs[r, 1] == runs[r, 2]:
-                live -= 1
-                order[place] = order[live]
-            value = old.numbers[source, VALUE] + changes[r, VALUE]
+            is_left = runs[r, 1] < runs[r, 2]
+            heads[place] = numbers[following, ROOM] + changes[r, ROOM] if is_left else -np.inf
+            value = numbers[source, VALUE] + changes[r, VALUE]
             if value <= record:
                 continue
-            record, rest = value, old.numbers[source, REST] + changes[r, REST]
+            record, rest = value, numbers[source, REST] + changes[r, REST]
             bound = value + rest + room * (low if room >= 0.0 else high)
             if bound < level:
                 dropped = max(dropped, bound)
                 continue
-            size -= size > begin and new.numbers[size - 1, ROOM] == room
-            new.numbers[size, ROOM], new.numbers[size, VALUE] = room, value
-            new.numbers[size, REST], new.numbers[size, BOUND] = rest, bound
-            new.codes[size, KEY], new.codes[size, ORIGIN] = key, old.codes[source, ORIGIN]
-            new.codes[size, TRAIL] = old.codes[source, TRAIL] << 1 | runs[r, 3]
+            size, last_room = size - (last_room == room), room
+            at = np.uint64(size)
+            new_numbers[at, ROOM], new_numbers[at, VALUE] = room, value
+            new_numbers[at, REST], new_numbers[at, BOUND] = rest, bound
+            new_codes[at, KEY], new_codes[at, ORIGIN] = key, codes[source, ORIGIN]
+            new_codes[at, TRAIL] = codes[source, TRAIL] << 1 | runs[r, 3]
             fitting = size if room >= 0.0 else fitting
             size += 1
         first = last
     return size, dropped, fitting
+
+
+@kernel
+def thin(states: States, count: int, keep: int, size: float) -> tuple[int, float]:
+    """Keep the most promising states, in order. Returns their number, and a bound on the rest."""
+    (numbers, codes), ranks, widest = states, np.empty(count), 0.0
+    for k in range(count):
+        widest = max(widest, abs(numbers[k, ROOM]))
+    for k in range(count):
+        ranks[k] = abs(numbers[k, ROOM]) * (_TIE_BREAK * size / (widest + 1)) - numbers[k, BOUND]
+    limit, ties, kept, dropped = np.partition(ranks, keep)[keep], keep, 0, -np.inf
+    for rank in ranks:
+        ties -= rank < limit
+    for k in range(count):
+        if ranks[k] < limit or (ranks[k] == limit and ties > 0):
+            ties -= ranks[k] == limit
+            for column in range(4):
+                numbers[kept, column] = numbers[k, column]
+            for column in range(3):
+                codes[kept, column] = codes[k, column]
+            kept += 1
+        else:
+            dropped = max(dropped, numbers[k, BOUND])
+    return kept, dropped
