@@ -33,11 +33,14 @@ def tabulated(
         return None
     plan = planned(problem, order, capacity_price(problem, order, stop))
     upper, width, enough = math.inf, _FIRST_WIDTH, round_down(problem, known)
-    while width <= _MOST_WIDTH and min(upper, known) >= incumbent.threshold and not stop:
-        answer = programme(plan, incumbent.threshold, problem.grain, enough, width, stop)
+    while min(upper, known) >= (threshold := incumbent.threshold) and not stop:
+        answer = programme(plan, threshold, problem.grain, enough, width, stop)
         if answer.chosen is not None:
             incumbent.offer(problem, answer.chosen)
-        upper, width = min(upper, answer.upper), width * _WIDENING
-        if not answer.crowded or answer.work > _WORK * effort:
+        upper, spare = min(upper, answer.upper), _WORK * effort / max(answer.work, 1)
+        if not answer.crowded or spare < 1 or width == _MOST_WIDTH:
             break
+        # With no better selection in sight, a width is skipped if its run would be followed anyway.
+        skips = incumbent.threshold == threshold and spare >= _WIDENING
+        width = min(width * _WIDENING ** (1 + skips), _MOST_WIDTH)
     return upper
