@@ -18,14 +18,13 @@ from qkpbound.search.sparse import SparseWorker
 from qkpbound.support.types import Ints
 
 # The stand-ins earn this share of what a selection must earn by weight, so that few are wanted.
-_PRICE_SHARE = 0.97
+_PRICE_SHARE = 0.99
 # Peeling pays if it leaves at most this share of the items, of at least so many.
 _MOST_LEFT, _LEAST_ITEMS = 0.25, 1000
 # A node whose stand-ins fill more than this share of its room needs the items themselves.
 _MOST_STOOD_IN = 0.9
-_NODE_EFFORT = 2.0
-# One node in so many starts a round of tabu search on the hubs.
-_TABU_EVERY = 20
+# One node in so many starts a round of tabu search on the hubs, and fewer as the search goes on.
+_TABU_EVERY, _TABU_WANING = 20, 0.1
 
 
 def hubs_of(root: Problem, run: Run) -> Peeled | None:
@@ -59,9 +58,9 @@ class PeeledWorker(SparseWorker):
         places = self._core[state[: len(self._core)] == FREE]
         if not len(places):
             return super().process(part, allowance)
-        stages = Stages(node, run, run.stop, effort=_NODE_EFFORT, shrinking=False, reporting=False)
+        stages = Stages(node, run, run.stop, shrinking=False, reporting=False)
         stages.follow(LINEARISATION)
-        if run.random.integers(_TABU_EVERY) == 0:
+        if run.random.random() * (_TABU_EVERY + _TABU_WANING * run.nodes) < 1:
             problem = self._hubs.restricted(state[: len(self._core)])
             primal.tabu(problem, node.x[: len(places)], run, 1, run.stop)
         return self._split(part, node, places) or super().process(part, allowance)
@@ -77,7 +76,8 @@ class PeeledWorker(SparseWorker):
         stood_in = problem.weights[hubs:] @ node.x[hubs:] > _MOST_STOOD_IN * problem.capacity
         if stood_in or not (forced == FREE).any():
             return None
-        item = int(np.argmax(np.where(forced == FREE, node.branching_scores()[:hubs], -1.0)))
+        # The relaxed x is nearly uniform on a dense core, so it says little about where to branch.
+        item = int(np.argmax(np.where(forced == FREE, problem.stakes[:hubs], -1.0)))
         parts = []
         for value, limits in enumerate((if_out, if_in)):
             state, forced[item] = part.state.copy(), value

@@ -15,6 +15,7 @@ from qkpbound.certify.elimination import eliminated
 from qkpbound.certify.moves import planned
 from qkpbound.certify.paths import from_paths
 from qkpbound.certify.peeling import peeled
+from qkpbound.certify.states import BOUND, KEY, States, thin
 from qkpbound.model.ordering import narrow_ordering
 from qkpbound.model.problem import Problem
 from qkpbound.relaxations.cycles.linear import CYCLES
@@ -73,6 +74,16 @@ def test_a_programme_holds_at_any_price_width_and_threshold(width, monkeypatch):
                 if not answer.crowded and threshold <= best and not abs(price) > 1e6:
                     assert answer.upper < best + 1
                     assert sparse_instance(seed).value(answer.chosen) == best
+
+
+def test_thinning_keeps_the_best_in_order_and_bounds_the_rest():
+    for seed in SEEDS:
+        bounds = np.random.default_rng(seed).choice([-np.inf, 1.0, 2.0, 3.0], 12)
+        states, keep = States(np.zeros((12, 4)), np.zeros((12, 3), np.int64)), 1 + seed % 11
+        states.numbers[:, BOUND], states.codes[:, KEY] = bounds, range(12)
+        ranked = np.argsort(-bounds, kind="stable")
+        assert thin(states, 12, keep, 1.0) == (keep, bounds[ranked[keep]])
+        assert states.codes[:keep, KEY].tolist() == sorted(ranked[:keep])
 
 
 def test_a_stopped_programme_keeps_its_first_bound():
