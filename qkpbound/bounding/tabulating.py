@@ -33,14 +33,15 @@ def tabulated(
         return None
     plan = planned(problem, order, capacity_price(problem, order, stop))
     upper, width, enough = math.inf, _FIRST_WIDTH, round_down(problem, known)
-    while min(upper, known) >= (threshold := incumbent.threshold) and not stop:
+    while width <= _MOST_WIDTH and min(upper, known) >= incumbent.threshold and not stop:
+        threshold = incumbent.threshold
         answer = programme(plan, threshold, problem.grain, enough, width, stop)
         if answer.chosen is not None:
             incumbent.offer(problem, answer.chosen)
         upper, spare = min(upper, answer.upper), _WORK * effort / max(answer.work, 1)
-        if not answer.crowded or spare < 1 or width == _MOST_WIDTH:
+        if not answer.crowded or spare < 1:
             break
         # With no better selection in sight, a width is skipped if its run would be followed anyway.
-        skips = incumbent.threshold == threshold and spare >= _WIDENING
-        width = min(width * _WIDENING ** (1 + skips), _MOST_WIDTH)
+        skips = incumbent.threshold == threshold and min(spare, _MOST_WIDTH / width) > _WIDENING
+        width *= _WIDENING ** (1 + skips)
     return upper

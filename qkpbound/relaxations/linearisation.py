@@ -31,7 +31,8 @@ class Splits(NamedTuple):
 
     def moved(self, move: Transfer, problem: Problem) -> "Splits":
         """Pairs that are new are split evenly."""
-        by_id = np.full(max(self.pair_ids[-1:].sum(), problem.pair_ids[-1:].sum()) + 1, 0.5)
+        by_id = np.empty(max(self.pair_ids[-1:].sum(), problem.pair_ids[-1:].sum()) + 1)
+        by_id[problem.pair_ids] = 0.5
         by_id[self.pair_ids] = self.values
         return Splits(problem.pair_ids, by_id[problem.pair_ids])
 
