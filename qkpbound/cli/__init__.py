@@ -5,6 +5,7 @@ import logging
 import os
 import sys
 from importlib import import_module
+from typing import Any
 
 import typer
 
@@ -14,6 +15,8 @@ from qkpbound.errors import InputError
 # Each names a module of this package with a function `command`.
 COMMANDS = ("bound", "solve", "verify", "cuts", "batch", "generate", "convert", "compile")
 BAD_INPUT = 2
+# typer does not export this class, and by its version takes it from click or has its own.
+_UsageError: Any = typer.BadParameter.__base__
 
 
 def _application(arguments: list[str]) -> typer.Typer:
@@ -49,7 +52,10 @@ def main(arguments: list[str] | None = None) -> None:
     log.addHandler(notices)
     log.setLevel(logging.INFO)
     try:
-        _application(arguments)(arguments, prog_name="qkpbound")
+        run = _application(arguments)
+        sys.exit(run(arguments, prog_name="qkpbound", standalone_mode=not arguments) or 0)
+    except _UsageError as error:
+        _refuse(error.format_message())
     except InputError as error:
         _refuse(str(error))
     except MemoryError:

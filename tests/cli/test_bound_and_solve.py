@@ -79,11 +79,21 @@ def test_a_bad_file_gets_one_line_and_status_2(run, command, tmp_path, text, cau
         (["bound", "--time-limit", "-1"], "at least 0"),
         (["bound", "--output", SAMPLE], "is also the input"),
         (["solve", "--start", "1,99"], "'99' is no item"),
+        (["solve", "--time-limit", "soon"], "--time-limit"),
+        (["solve", "--time-limt", "1"], "--time-limt"),
+        (["solv"], "No such command"),
     ],
 )
 def test_a_bad_option_is_named(run, arguments, cause):
     status, _, err = run(*arguments, SAMPLE)
-    assert status == 2 and cause in err
+    assert (status, err.count("\n")) == (2, 1) and cause in err
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["solve", "--help"], []])
+def test_help_is_no_error_message(run, arguments):
+    status, out, err = run(*arguments)
+    assert "Usage" in out + err and "error:" not in err
+    assert status == 0 or not arguments
 
 
 def test_solve_starts_from_the_given_items(run):
