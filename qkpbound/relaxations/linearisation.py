@@ -56,6 +56,16 @@ def steps(task: Task, *, row_knapsacks: bool = False) -> Steps:
 LINEARISATION = Relaxation("linearisation", steps, Stall(1, 0.1))
 
 
+@np.errstate(all="ignore")
+def even_rows(problem: Problem) -> certify.Certificate:
+    """Row knapsacks on evenly split pairs. Where profits are alike, tuning only circles this."""
+    (starts, neighbours, shares), weights = problem.adjacency, problem.weights
+    rows = _row_ratios(starts, shares / 2, weights[neighbours], problem.capacity - weights)
+    first, second, profits = problem.pairs
+    own, other = (profits / 2 - rows[i] * weights[j] for i, j in ((first, second), (second, first)))
+    return certify.from_splits(problem, np.where(own + other > 0, own / (own + other), 0.0), rows)
+
+
 class Linearisation:
     """A split of every pair. With `row_knapsacks`, each row's multiplier is tuned in turn."""
 
@@ -101,13 +111,8 @@ class Linearisation:
         first, second, profits = problem.pairs
         own = self._rows[first] * weights[second] + self.splits * self._pairs.profits
         shares = np.where(self._pairs.profits > 0, [own, profits - own], 0.0).ravel()[by_item]
-        _row_ratios(
-            problem.adjacency.starts,
-            shares,
-            weights[np.r_[second, first][by_item]],
-            problem.capacity - weights,
-            self._rows,
-        )
+        loads, rooms = weights[np.r_[second, first][by_item]], problem.capacity - weights
+        self._rows = (self._rows + _row_ratios(problem.adjacency.starts, shares, loads, rooms)) / 2
         charges = self._rows[first] * weights[second] + self._rows[second] * weights[first]
         self._pairs = Pairs(first, second, profits - charges)
         self._has_losses = bool(self._pairs.profits.min(initial=0.0) < 0)
@@ -133,7 +138,9 @@ def _level(
 
 
 @kernel
-def _row_ratios(starts: Ints, shares: Floats, weights: Floats, rooms: Floats, out: Floats) -> None:
-    for i in range(len(out)):
+def _row_ratios(starts: Ints, shares: Floats, weights: Floats, rooms: Floats) -> Floats:
+    ratios = np.empty(len(rooms))
+    for i in range(len(rooms)):
         first, last = starts[i], starts[i + 1]
-        out[i] = 0.5 * (out[i] + break_ratio(shares[first:last], weights[first:last], rooms[i]))
+        ratios[i] = break_ratio(shares[first:last], weights[first:last], rooms[i])
+    return ratios

@@ -56,7 +56,7 @@ def opened(stages: Stages, rule: Rule | None, node_limit: int) -> tuple[Worker, 
     stages.effort, stages.stop = 1.0, run.stop.within(_ROOT_SHARE * run.stop.remaining())
     small = root.problem.n <= _SMALL_ITEMS and stages.cutting.families is None
     if small or (unguided and hubs_of(root.problem, run)):
-        cascade(stages, (Stages.tabu,))
+        cascade(stages, (Stages.tabu, methods.evenly) if small else (Stages.tabu,))
     else:
         _tighten_large(stages)
     if run.stop:

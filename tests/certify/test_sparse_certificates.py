@@ -20,6 +20,7 @@ from qkpbound.model.ordering import narrow_ordering
 from qkpbound.model.problem import Problem
 from qkpbound.relaxations.cycles.linear import CYCLES
 from qkpbound.relaxations.cycles.vectors import VECTORS
+from qkpbound.relaxations.linearisation import even_rows
 from qkpbound.relaxations.memory import Memory
 from qkpbound.relaxations.pricing import capacity_price, count_bound
 from qkpbound.relaxations.protocol import Task
@@ -91,6 +92,14 @@ def test_a_stopped_programme_keeps_its_first_bound():
     plan = planned(problem, narrow_ordering(problem, 1e6, Stop()), 1.0)
     answer = programme.programme(plan, 0.0, 1.0, np.inf, 100, Stop(0))
     assert values_of(problem)[1].max() <= answer.upper < np.inf
+
+
+def test_even_rows_hold_and_meet_a_hidden_clique():
+    for seed in SEEDS:
+        problem = sample(seed)[0]
+        assert_holds(even_rows(problem), problem)
+    hidden = Problem.of(qb.generate(100, 0.5, kind="clique"))
+    assert even_rows(hidden).upper == pytest.approx(10 * 9 / 2)
 
 
 def test_counts_hold_for_junk():
