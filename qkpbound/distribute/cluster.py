@@ -74,7 +74,7 @@ class Cluster:
     ) -> Future[Any]:
         """Start a task. Its result is what the function returns, or `Lost`."""
         handle = self.place(function, *arguments, on=on)
-        return self._soon(lambda: handle)
+        return self._soon(lambda: _fetched(handle))
 
     def ended(self, tasks: Collection[Future[Any]]) -> set[Future[Any]]:
         """Wait a moment for any of these to end."""
@@ -119,6 +119,12 @@ class Cluster:
 
     def _lost(self) -> SchedulerLostError:
         return SchedulerLostError(f"lost the Dask scheduler at {self.address}")
+
+
+async def _fetched(handle: Any) -> Any:
+    """Only the wait can be cancelled: a client shares its fetches, and a cancelled one jams it."""
+    await handle.exception(asynchronous=True)
+    return await asyncio.shield(handle)
 
 
 def _broke(request: Future[Any]) -> bool:

@@ -1,5 +1,6 @@
 """One search on Dask workers that live in this process, so that patches reach them."""
 
+import asyncio
 import threading
 
 import numpy as np
@@ -134,6 +135,24 @@ def test_what_cannot_work_gets_one_line(client, deep, monkeypatch):
     monkeypatch.setattr(remote, "__version__", "0.0")
     with pytest.raises(qb.InputError, match=r"this run has 0\.0"):
         qb.solve(instance, scheduler=client)
+
+
+def test_giving_up_a_task_that_is_being_fetched_leaves_the_client_working(client, monkeypatch):
+    if not hasattr(client, "_gather_remote"):
+        pytest.skip("this Dask fetches in another way")
+    fetch, fetching = client._gather_remote, threading.Event()
+
+    async def slowly(*arguments):
+        fetching.set()
+        await asyncio.sleep(0.2)
+        return await fetch(*arguments)
+
+    monkeypatch.setattr(client, "_gather_remote", slowly)
+    first = Cluster(client)
+    first.submit(abs, -1)
+    assert fetching.wait(30)
+    first.close()
+    assert Cluster(client).submit(abs, -2).result(30) == 2
 
 
 def test_parts_are_split_at_once_when_workers_would_idle():
