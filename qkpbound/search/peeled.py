@@ -6,23 +6,25 @@ import numpy as np
 
 from qkpbound.bounding import primal
 from qkpbound.bounding.run import Run
-from qkpbound.bounding.stages import Stages
 from qkpbound.bounding.subproblem import Subproblem
 from qkpbound.certify import round_down
 from qkpbound.certify.peeling import Peeled, peeled
 from qkpbound.model.problem import FREE, Problem
 from qkpbound.relaxations.cutting import Cutting
-from qkpbound.relaxations.linearisation import LINEARISATION
+from qkpbound.relaxations.linearisation import Linearisation, Splits
+from qkpbound.relaxations.memory import Memory, Reach
 from qkpbound.search.parts import Outcome, Part
 from qkpbound.search.sparse import SparseWorker
 from qkpbound.support.types import Ints
 
-# The stand-ins earn this share of what a selection must earn by weight, so that few are wanted.
-_PRICE_SHARE = 0.99
+# The stand-ins earn this share of what a selection must earn by weight: alone they fall short.
+_PRICE_SHARE = 0.999
 # Peeling pays if it leaves at most this share of the items, of at least so many.
 _MOST_LEFT, _LEAST_ITEMS = 0.25, 1000
 # A node whose stand-ins fill more than this share of its room needs the items themselves.
 _MOST_STOOD_IN = 0.9
+# Sweeps of the linearisation at a node, from its parent's splits or from none.
+_SWEEPS, _COLD_SWEEPS = 8, 32
 # One node in so many starts a round of tabu search on the hubs, and fewer as the search goes on.
 _TABU_EVERY, _TABU_WANING = 20, 0.1
 
@@ -51,19 +53,33 @@ class PeeledWorker(SparseWorker):
         state, run = np.full(self._small.n, FREE, dtype=np.int8), self.run
         state[: len(self._core)] = part.state[self._core]
         if np.count_nonzero(part.state == 1) > np.count_nonzero(state == 1):
-            return super().process(part, allowance)
+            return self._with_all_items(part, allowance)
         node = Subproblem(self._small.restricted(state), part.memory.copy(), part.upper)
         if node.problem.capacity < 0:
             return Outcome([], -math.inf, 1)
         places = self._core[state[: len(self._core)] == FREE]
         if not len(places):
-            return super().process(part, allowance)
-        stages = Stages(node, run, run.stop, shrinking=False, reporting=False)
-        stages.follow(LINEARISATION)
+            return self._with_all_items(part, allowance)
+        self._bound(node)
         if run.random.random() * (_TABU_EVERY + _TABU_WANING * run.nodes) < 1:
             problem = self._hubs.restricted(state[: len(self._core)])
             primal.tabu(problem, node.x[: len(places)], run, 1, run.stop)
-        return self._split(part, node, places) or super().process(part, allowance)
+        return self._split(part, node, places) or self._with_all_items(part, allowance)
+
+    def _with_all_items(self, part: Part, allowance: int) -> Outcome:
+        """The part's own stand-ins earn less than the root's, and often spare it a full node."""
+        if hubs := hubs_of(self.root.restricted(part.state), self.run):
+            self._bound(node := Subproblem(hubs.problem, Memory(), part.upper))
+            if (upper := node.certificate.upper) < self.run.incumbent.threshold:
+                return Outcome([], round_down(self.root, upper), 1)
+        return super().process(part, allowance)
+
+    def _bound(self, node: Subproblem) -> None:
+        """Certify once only, which costs as much as several sweeps. The children sweep on."""
+        problem, start = node.problem, node.memory.recall(Splits, node.problem)
+        solver = Linearisation(problem, start.values if start else None)
+        node.absorb(solver.advance(_SWEEPS if start else _COLD_SWEEPS, self.run.stop))
+        node.memory.keep(problem, Splits(problem.pair_ids, solver.splits), Reach.ANY_DATA)
 
     def _split(self, part: Part, node: Subproblem, places: Ints) -> Outcome | None:
         """The node's first items are at these places of the root. None if no hub is worth it."""

@@ -1,21 +1,25 @@
 """The sparse stages and workers, against enumeration, a textbook table and HiGHS."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import qkp_oracles
 from exact_oracle import Table
 from node_support import claims_of, search
-from sparse_samples import sparse_instance
+from sparse_samples import sparse_instance, values_of
 
 import qkpbound as qb
 from qkpbound.bounding import methods, sparse, tabulating, tuning
 from qkpbound.generator.knapsacks import KNAPSACKS
-from qkpbound.model.problem import Problem
+from qkpbound.model.problem import FREE, Problem
 from qkpbound.relaxations import rows
 from qkpbound.relaxations.memory import Memory
 from qkpbound.search import peeled
+from qkpbound.search.parts import Part
 from qkpbound.search.sparse import SparseWorker
 from qkpbound.search.workers import worker_for
+from qkpbound.support.stop import Stop
 
 
 @pytest.fixture
@@ -131,6 +135,23 @@ def test_branching_on_hubs(monkeypatch, no_heuristics):
         table.check(result, cutoff=cutoff)
         assert result.status == "optimal"
     assert len(parts) > 20
+
+
+def test_its_own_stand_ins_close_a_part_only_below_the_threshold(monkeypatch):
+    monkeypatch.setattr(peeled, "_LEAST_ITEMS", 0)
+    monkeypatch.setattr(peeled, "_MOST_LEFT", 1)
+    monkeypatch.setattr(SparseWorker, "process", lambda *_: None)
+    closed = 0
+    for seed in range(400):
+        root = Problem.of(qb.generate(12, 0.5, seed, 5, kind="powerlaw"))
+        state = np.random.default_rng(seed).permutation([0, 1] + [FREE] * 10).astype(np.int8)
+        best = values_of(root.restricted(state))[1].max()
+        run = SimpleNamespace(incumbent=SimpleNamespace(threshold=best + seed % 3), stop=Stop())
+        worker = peeled.PeeledWorker(root, run, None, peeled.peeled(root, 1.0, Stop()))
+        if outcome := worker._with_all_items(Part(np.inf, state, Memory()), 1):
+            closed += 1
+            assert best <= outcome.pruned < run.incumbent.threshold
+    assert closed > 5
 
 
 @pytest.mark.parametrize("kind", KNAPSACKS)
