@@ -15,7 +15,7 @@ from qkpbound.model.problem import Problem
 from qkpbound.relaxations.factored import FACTORED
 from qkpbound.relaxations.linearisation import LINEARISATION, even_rows
 from qkpbound.relaxations.lowrank import LOWRANK
-from qkpbound.relaxations.protocol import Relaxation, Relaxed
+from qkpbound.relaxations.protocol import Relaxation
 from qkpbound.relaxations.rows import ROWS, fits_board
 from qkpbound.relaxations.sdp import SDP, SEPARATION_MOST_ITEMS, TRIANGLES
 
@@ -40,8 +40,7 @@ def evenly(stages: Stages) -> None:
     """The untuned row knapsacks, which prove a clique that fills the knapsack."""
     node = stages.node
     if (certificate := even_rows(node.problem)).upper < node.certificate.upper:
-        node.absorb(Relaxed(certificate, node.x))
-        stages.report("rows")
+        stages.absorb(certificate, "rows")
 
 
 def _lowrank(stages: Stages) -> None:

@@ -17,7 +17,6 @@ from qkpbound.relaxations.cycles.start import CycleStart
 from qkpbound.relaxations.cycles.vectors import VECTORS, VectorStart
 from qkpbound.relaxations.linearisation import LINEARISATION, Splits
 from qkpbound.relaxations.pricing import count_bound
-from qkpbound.relaxations.protocol import Relaxed
 from qkpbound.relaxations.rows import fits_board
 
 
@@ -50,11 +49,6 @@ def stays(problem: Problem) -> bool:
     return not fits_board(problem) or (roomy and (thin or is_frustrated(problem)))
 
 
-def _absorb(stages: Stages, certificate: Certificate, name: str) -> None:
-    stages.node.absorb(Relaxed(certificate, stages.node.x))
-    stages.report(name)
-
-
 def _nearly_plain(stages: Stages) -> None:
     """Such a problem needs no LP, but may need its count of items rounded."""
     problem = stages.node.problem
@@ -64,7 +58,7 @@ def _nearly_plain(stages: Stages) -> None:
         stages.follow(LINEARISATION)
     start = stages.node.memory.recall(Splits, problem)
     splits = start.values if start else np.zeros(len(problem.pair_ids))
-    _absorb(stages, count_bound(problem, splits, stages.stop), "count")
+    stages.absorb(count_bound(problem, splits, stages.stop), "count")
     if not stages.done():
         whole_table(replace(stages, effort=tuning.PLAIN_EFFORT * stages.effort))
 
@@ -74,7 +68,7 @@ def whole_table(stages: Stages) -> None:
     problem, known = stages.node.problem, stages.node.certificate.upper
     upper = tabulated(problem, stages.run.incumbent, known, stages.effort, stages.stop)
     if upper is not None:
-        _absorb(stages, Certificate.flat(upper, problem.n), "table")
+        stages.absorb(Certificate.flat(upper, problem.n), "table")
 
 
 def _linearisation(stages: Stages) -> None:
@@ -122,9 +116,7 @@ def _tabulate(stages: Stages) -> None:
     problem, start = node.problem, node.memory.recall(CycleStart, node.problem)
     if start is None or stages.gap_in_stakes() > tuning.TABLE_GAP:
         return
-    _absorb(
-        stages, from_paths(*start.linearised(problem), incumbent.threshold, stages.stop), "paths"
-    )
+    stages.absorb(from_paths(*start.linearised(problem), incumbent.threshold, stages.stop), "paths")
     known, if_out, if_in = node.certificate
     worse = np.minimum(if_out, if_in)
     for share in tuning.TABLE_SHARES:
@@ -134,7 +126,7 @@ def _tabulate(stages: Stages) -> None:
         core = problem.restricted(np.where(fixed, if_out < if_in, FREE))
         if (upper := tabulated(core, incumbent, known, stages.effort, stages.stop)) is not None:
             upper = float(worse.max(initial=upper, where=fixed))
-            _absorb(stages, Certificate.flat(upper, problem.n), "table")
+            stages.absorb(Certificate.flat(upper, problem.n), "table")
             break
 
 

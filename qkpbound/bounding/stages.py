@@ -12,6 +12,7 @@ from qkpbound.bounding import primal, tuning
 from qkpbound.bounding.probing import probed
 from qkpbound.bounding.run import Run
 from qkpbound.bounding.subproblem import Subproblem
+from qkpbound.certify import Certificate
 from qkpbound.cwics.parameters import Parameters
 from qkpbound.model.problem import FREE
 from qkpbound.relaxations.cutting import Cutting
@@ -54,6 +55,11 @@ class Stages:
         self.node.shrink(self.run.incumbent)
         if self.reporting:
             self.run.upper = min(self.run.upper, self.node.upper)
+
+    def absorb(self, certificate: Certificate, name: str) -> None:
+        """Add and report a bound that brings no relaxed point."""
+        self.node.absorb(Relaxed(certificate, self.node.x))
+        self.report(name)
 
     def probing(self) -> None:
         """One pass of probes, if a board can hold the problem."""

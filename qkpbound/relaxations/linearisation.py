@@ -37,7 +37,7 @@ class Splits(NamedTuple):
         return Splits(problem.pair_ids, by_id[problem.pair_ids])
 
 
-def steps(task: Task, *, row_knapsacks: bool = False) -> Steps:
+def steps(task: Task, *, row_knapsacks: bool = False, sweeps: int = 4) -> Steps:
     """Coordinate descent on the splits."""
     problem, start = task.problem, task.memory.recall(Splits, task.problem)
     splits = start.values if start else None
@@ -48,7 +48,7 @@ def steps(task: Task, *, row_knapsacks: bool = False) -> Steps:
         solver = Linearisation(problem, splits, row_knapsacks=row_knapsacks)
     try:
         while True:
-            yield solver.advance(4, task.stop)
+            yield solver.advance(sweeps, task.stop)
     finally:
         task.memory.keep(problem, Splits(problem.pair_ids, solver.splits), Reach.ANY_DATA)
 

@@ -1,6 +1,7 @@
 """Working on a core with a few hubs, whose other items are bounded all together."""
 
 import math
+from contextlib import closing
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from qkpbound.certify import round_down
 from qkpbound.certify.peeling import Peeled, peeled
 from qkpbound.model.problem import FREE, Problem
 from qkpbound.relaxations.cutting import Cutting
-from qkpbound.relaxations.linearisation import Linearisation, Splits
-from qkpbound.relaxations.memory import Memory, Reach
+from qkpbound.relaxations.linearisation import Splits, steps
+from qkpbound.relaxations.memory import Memory
+from qkpbound.relaxations.protocol import Task
 from qkpbound.search.parts import Outcome, Part
 from qkpbound.search.sparse import SparseWorker
 from qkpbound.support.types import Ints
@@ -76,10 +78,10 @@ class PeeledWorker(SparseWorker):
 
     def _bound(self, node: Subproblem) -> None:
         """Certify once only, which costs as much as several sweeps. The children sweep on."""
-        problem, start = node.problem, node.memory.recall(Splits, node.problem)
-        solver = Linearisation(problem, start.values if start else None)
-        node.absorb(solver.advance(_SWEEPS if start else _COLD_SWEEPS, self.run.stop))
-        node.memory.keep(problem, Splits(problem.pair_ids, solver.splits), Reach.ANY_DATA)
+        task = Task(node.problem, node.memory, self.run.stop, node.x, self.cutting)
+        sweeps = _SWEEPS if Splits in node.memory else _COLD_SWEEPS
+        with closing(steps(task, sweeps=sweeps)) as series:
+            node.absorb(next(series))
 
     def _split(self, part: Part, node: Subproblem, places: Ints) -> Outcome | None:
         """The node's first items are at these places of the root. None if no hub is worth it."""
