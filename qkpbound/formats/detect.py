@@ -2,7 +2,7 @@
 
 from itertools import accumulate
 
-from qkpbound.errors import FormatError
+from qkpbound.errors import FormatError, InputError, SizeError
 from qkpbound.formats import edges, jsonfile, lp, mps, qplib, spreadsheet, workbook
 from qkpbound.formats.layouts import Shape, fitting
 from qkpbound.formats.lines import Lines
@@ -45,7 +45,7 @@ def detect(source: Source) -> str | None:
     return None
 
 
-def other_layouts(source: Source, tried: str | None, complaint: FormatError | None) -> list[str]:
+def other_layouts(source: Source, tried: str | None, complaint: InputError | None) -> list[str]:
     """The layouts that fit a file which the format `tried` could not read. There is one at least.
 
     That format's complaint stands only if the file begins as its files do.
@@ -53,7 +53,7 @@ def other_layouts(source: Source, tried: str | None, complaint: FormatError | No
     shape = Shape(source)
     if layouts := fitting(shape):
         return layouts
-    if complaint is not None and _resembles(source, shape, tried):
+    if isinstance(complaint, SizeError) or (complaint and _resembles(source, shape, tried)):
         raise complaint
     if tried is not None:
         widths = ", ".join(map(str, shape.widths[:6])) + ", ..." * (len(shape.widths) > 6)

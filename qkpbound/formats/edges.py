@@ -31,10 +31,10 @@ def parse(source: Source) -> Found:
     # Numbered from 1 and with no type, a list without weights is Biq Mac's.
     is_ours = len(header) == 3 or source.options.format or (entries[:, :2] == 0).any()
     weighted = bool(lines.peek()) or source.options.exactly is None or not is_ours
-    weights = lines.numbers(after, n) if n and weighted else np.zeros(n)
+    weights = lines.weights(after, n) if n and weighted else np.zeros(n)
     lines.check_signs(weights, "weight")
     has_capacities = any(map(is_number, lines.peek()[:1])) or len(lines.peek()) == 1
-    capacities = lines.numbers("the capacities") if has_capacities else np.zeros(0)
+    capacities = lines.weights("the capacities") if has_capacities else np.zeros(0)
     lines.check_signs(capacities, "capacity")
     if lines.numeric():
         lines.take("")

@@ -10,6 +10,7 @@ from qkpbound.errors import FormatError
 from qkpbound.formats import json_rows
 from qkpbound.formats.pairs import ONCE, from_entries, from_matrix, item_indices
 from qkpbound.formats.qmkpy import check_one_knapsack
+from qkpbound.formats.rounding import check_all_held
 from qkpbound.formats.source import MAX_ITEMS, Found, Source, check_size, log, quoted
 from qkpbound.instance import Instance
 from qkpbound.support.checks import LARGEST
@@ -52,6 +53,8 @@ def from_fields(fields: dict[str, Any], source: Source) -> Found:
     check_size(n, MAX_ITEMS, "items")
     Q, counting = _objective(fields, n, source.options.repeated_pairs)
     capacities = _array(fields, "capacities", 1).tolist() if "capacities" in fields else []
+    for key in "weights", "capacities":
+        check_all_held(fields.get(key, []), key)
     if "profits" in fields:
         check_one_knapsack(capacities, source.options)
     names = fields.get("item_names")

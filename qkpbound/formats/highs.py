@@ -8,6 +8,7 @@ import re
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from qkpbound.errors import FormatError
-from qkpbound.formats.model import Model, not_a_qkp
+from qkpbound.formats.model import UNBOUNDED, Model, not_a_qkp
+from qkpbound.formats.rounding import check_held
+from qkpbound.formats.source import quoted
+from qkpbound.support.exact import WHOLE_LIMIT
 from qkpbound.support.types import Matrix
 
 _SCRIPT = Path(__file__).with_name("highs_process.py")
@@ -23,8 +27,29 @@ _SCRIPT = Path(__file__).with_name("highs_process.py")
 _PATIENCE_SECONDS = 30.0
 _SLOWEST_BYTES_PER_SECOND = 1e5
 # Warnings after which the model is still the file's.
-_HARMLESS = re.compile("more than once|fixed format|with spaces|repeated|summed")
+_HARMLESS = re.compile("more than once|repeated|summed")
 _OTHER_KIND = re.compile(r"(quadratic|SOS|indicator).*(not supported|section)", re.IGNORECASE)
+# HiGHS cannot be told to keep a coefficient of this size or less.
+_DROPPED = 1e-12
+Written = tuple[int, str]  # a number as its file spells it, after the number of its line
+
+
+def check_row_numbers(coefficients: Iterable[Written], limits: Iterable[Written]) -> float:
+    """Refuse the numbers that HiGHS would round or drop, and return a size that no row reaches."""
+    reach = 0.0
+    for line, token in coefficients:
+        size = abs(float(token))
+        reach += 2 * size
+        if not _DROPPED < size < WHOLE_LIMIT:
+            check_held(token, f"line {line}")
+        if 0 < size <= _DROPPED:
+            raise FormatError(
+                f"line {line}: HiGHS would lose part of it: the coefficient {quoted(token)} is "
+                f"{_DROPPED:g} or less in size; use larger numbers in this row"
+            )
+    for line, token in limits:
+        check_held(token, f"line {line}", max(UNBOUNDED, reach))
+    return reach
 
 
 def read_model(text: str, suffix: str) -> Model:

@@ -20,6 +20,7 @@ def main(model_path: str, log_path: str, arrays_path: str) -> None:
     model = highs.getModel()
     lp, hessian, rows = model.lp_, model.hessian_, model.lp_.a_matrix_
     kinds = lp.integrality_ or [None] * lp.num_col_
+    whole = highspy.HighsVarType.kInteger, highspy.HighsVarType.kSemiInteger
     np.savez(
         arrays_path,
         cost=lp.col_cost_,
@@ -27,7 +28,7 @@ def main(model_path: str, log_path: str, arrays_path: str) -> None:
         maximise=lp.sense_ == highspy.ObjSense.kMaximize,
         lower=lp.col_lower_,
         upper=lp.col_upper_,
-        integer=np.array([kind == highspy.HighsVarType.kInteger for kind in kinds], dtype=bool),
+        integer=np.array([kind in whole for kind in kinds], dtype=bool),
         names=np.array(lp.col_names_, dtype=str),
         row_names=np.array(lp.row_names_, dtype=str),
         row_lower=lp.row_lower_,

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from qkpbound.constraints import Constraints, check_limits
 from qkpbound.errors import FormatError
 from qkpbound.formats.numerals import spelled, spelled_all
+from qkpbound.formats.rounding import check_all_held
 from qkpbound.formats.source import located, quoted
 from qkpbound.support.checks import checked_vector, one_number
 from qkpbound.support.types import Floats
@@ -33,6 +34,8 @@ def parse(listed: Any, n: int, item_names: list[Any] | None) -> Constraints:
             items = _items(row["items"], n, places) if "items" in row else range(n)
             values.append(_coefficients(row, len(items)))
             limits.append(_limits(row))
+            for key in "coefficients", "lower", "upper":
+                check_all_held(row.get(key, []), key)
         columns += items
         starts.append(len(columns))
         check_limits(len(listed), len(columns))

@@ -16,6 +16,8 @@ from qkpbound.instance import Instance
 FORMAT = "qkpbound-instance"
 # Only an instance with rows has version 2, which a reader that would drop them refuses.
 VERSIONS = (1, 2)
+# Without such a number, the decimals can take the quick way.
+_TINY = re.compile(r"-(?<=[eE]-)\d{3}|\.0{200}")
 
 
 def matches(text: str) -> bool:
@@ -40,8 +42,11 @@ def parse(source: Source) -> Found:
 
 
 def _document(text: str) -> dict[str, Any]:
+    decimal = _decimal if _TINY.search(text) else float
     try:
-        document = json.loads(text, object_pairs_hook=_without_repeats, parse_int=_whole)
+        document = json.loads(
+            text, object_pairs_hook=_without_repeats, parse_int=_whole, parse_float=decimal
+        )
     except json.JSONDecodeError as error:
         cause = "the file is truncated" if error.pos >= len(text.rstrip()) else error.msg
         raise FormatError(f"line {error.lineno}, column {error.colno}: bad JSON: {cause}") from None
@@ -52,9 +57,14 @@ def _document(text: str) -> dict[str, Any]:
     return document
 
 
-def _whole(digits: str) -> float:
-    """int() refuses a very long number with an error that names no place."""
-    return int(digits) if len(digits) < 20 else float(digits)
+def _whole(digits: str) -> int | str:
+    """A long number stays text: int() may refuse it with no place, and float() may round it."""
+    return int(digits) if len(digits) < 20 else digits
+
+
+def _decimal(text: str) -> float | str:
+    """A number that comes out as 0 stays text, so that a row can refuse it."""
+    return text if float(text) == 0 and text.strip("-0.") else float(text)
 
 
 def _without_repeats(members: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -82,10 +82,10 @@ def parse_knapsack(source: Source) -> Found:
         table, places = lines.table(len(shape.widths), 2, "item")
     elif form == "numbered":
         table, places = lines.table(lines.size(MAX_ITEMS, "items"), 3, "item")
-        capacities = lines.numbers("the capacity", 1).tolist()
+        capacities = lines.weights("the capacity", 1).tolist()
     else:
         n, capacity = _header(lines, MAX_ITEMS, "the capacity")
-        capacities = lines.numbers("the capacity", 1).tolist() if capacity is None else [capacity]
+        capacities = lines.weights("the capacity", 1).tolist() if capacity is None else [capacity]
         if capacity is not None and given not in (None, capacity) and not source.options.format:
             raise lines.error(
                 "this may be 'n capacity' or an item; give --format knapsack for the former, "
@@ -95,6 +95,7 @@ def parse_knapsack(source: Source) -> Found:
         if lines.numeric() == n and set(lines.peek()) <= {"0", "1"}:
             lines.take("a solution")
     _check_end(lines)
+    lines.check_held(places, -1)
     profits, weights = table[:, -2:].T
     for item in np.flatnonzero(weights < 0)[:1]:
         raise FormatError(f"line {places[item]}: the weight is negative ({spelled(weights[item])})")
@@ -152,7 +153,7 @@ def parse_matrix(source: Source) -> Found:
     """`n capacity`, the weights and n rows of n profits; or, with no knapsack, n and the rows."""
     lines = _below_title(source)
     n, capacity = _header(lines, MAX_DENSE_ITEMS, "the capacity")
-    weights = np.zeros(n) if capacity is None else lines.numbers("the weights", n)
+    weights = np.zeros(n) if capacity is None else lines.weights("the weights", n)
     lines.check_signs(weights, "weight")
     table, _ = lines.table(n, n, "row of profits")
     _check_end(lines)
@@ -177,6 +178,7 @@ def _header(lines: Lines, limit: int, second: str) -> tuple[int, float | None]:
     if len(words) > 2:
         raise lines.error(f"expected the number of items and {second}, found {len(words)} words")
     n = lines.count(words[0], limit, "items")
+    lines.check_held([lines.number])
     return n, lines.value(words[1], second) if words[1:] else None
 
 

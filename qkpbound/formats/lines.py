@@ -1,7 +1,7 @@
 """A cursor over the lines of a text file of numbers, whose errors name the line."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
 from itertools import islice
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from qkpbound.errors import FormatError
 from qkpbound.formats.numerals import Notation, is_number, spelled, to_float
+from qkpbound.formats.rounding import check_held
 from qkpbound.formats.source import check_size, located, quoted
 from qkpbound.support.checks import LARGEST
 from qkpbound.support.types import Floats, Ints
@@ -18,6 +19,7 @@ _PADDING = ' \t\f\v,;"'
 _NUMERIC = re.compile(r"[-+\u2212\d.,;eE\s\"]+")
 _STARTS_NUMERIC = re.compile(r"[\s\"]*[-+\u2212.]*\d")
 _SPACE_BETWEEN = re.compile(r"\d\"?\s+\"?[-+\u2212.\d]")
+_LONG_OR_TINY = re.compile(r"\S{16}|[eE].\d{3}")
 # The lines after which the separator is known: the sizes, and the first rows of data.
 _SAMPLE = 4
 _SATURATED = np.iinfo(np.int64).max
@@ -82,8 +84,7 @@ class Lines:
     def value(self, word: str, what: str, largest: float = LARGEST) -> float:
         """One number of the line last taken."""
         try:
-            is_plain = self._plain and word.isascii() and "," not in word
-            return to_float(word if is_plain else self._notation.plain(word), largest)
+            return to_float(self._respelled(word), largest)
         except FormatError as error:
             raise self.error(f"in {what}, {error}") from None
 
@@ -127,6 +128,22 @@ class Lines:
                 raise self.miscount(label, columns, len(found[-1]))
         return np.array(found).reshape(rows, columns), np.array(places, dtype=np.int64)
 
+    def weights(self, what: str, count: int | None = None) -> Floats:
+        """`numbers` for weights or capacities, which must not be rounded."""
+        values = self.numbers(what, count)
+        self.check_held([self.number])
+        return values
+
+    def check_held(
+        self, places: Iterable[int], column: int | None = None, infinity: float | None = None
+    ) -> None:
+        """Refuse a rounded number on these lines, or in one column of them."""
+        for number in places:
+            if _LONG_OR_TINY.search(line := self._lines[number - 1]):
+                words = self._words(line)
+                for word in words if column is None else [words[column]]:
+                    check_held(self._respelled(word), f"line {number}", infinity)
+
     def check_signs(self, values: Floats, what: str) -> None:
         """Refuse negative weights or capacities."""
         if (values < 0).any():
@@ -146,6 +163,10 @@ class Lines:
     def here(self) -> AbstractContextManager[None]:
         """Blame the line last taken for any error inside."""
         return located(f"line {self.number}")
+
+    def _respelled(self, word: str) -> str:
+        is_plain = self._plain and word.isascii() and "," not in word
+        return word if is_plain else self._notation.plain(word)
 
     def _coming(self) -> Iterator[int]:
         for index in range(self.number, len(self._lines)):

@@ -9,12 +9,14 @@ import numpy as np
 from qkpbound.constraints import Constraints
 from qkpbound.errors import FormatError
 from qkpbound.formats.export import sides, unused_name, valid_names, variable_names
-from qkpbound.formats.highs import read_model
+from qkpbound.formats.highs import Written, read_model
 from qkpbound.formats.lp_products import Products
+from qkpbound.formats.lp_rows import check_numbers, numbered
+from qkpbound.formats.lp_sections import Sections
 from qkpbound.formats.model import Model, as_instance
 from qkpbound.formats.numerals import NUMBER, spelled, spelled_all
 from qkpbound.formats.pairs import count_pairs, later_pairs, repeats, repeats_note
-from qkpbound.formats.source import Found, Source, check_row_count, log, quoted
+from qkpbound.formats.source import Found, Source, log, quoted
 from qkpbound.instance import Instance
 from qkpbound.support.types import Floats
 
@@ -28,19 +30,17 @@ _KEYWORD = re.compile(
     re.IGNORECASE,
 )
 _PLAIN = r"[^\s+\-*^<>=:\[\]]"
+_SEMI = r"semi[-_ \t]*(?:continuous|integers?)|semi-(?:cont|int)|s\.[ci]\."
 # The first group is what to leave alone: a two-word keyword or a number.
 _TOKEN = re.compile(
-    r"(subject\s+to|such\s+that|semi-continuous|S[12]\s*::|[\d.]+(?:e[-+]?\d+)?)"
+    r"(subject\s+to|such\s+that|S[12]\s*::|[\d.]+(?:e[-+]?\d+)?)"
+    rf"|^[ \t]*(?P<semi>{_SEMI})(?=\s|$)(?!\s*[-+*^<>=:])"
     rf"|(?![/,]){_PLAIN}+(?:\[[^\s\[\]*^]+\]{_PLAIN}*)*",
-    re.IGNORECASE,
+    re.IGNORECASE | re.MULTILINE,
 )
+_AFTER_NAME = re.compile(r"[ \t]*[:<>=*^]")
 _TITLE = re.compile(r"^\\[ \t*]*(?:Problem name:|Model:?)[ \t]*(\S.*)", re.I | re.M)
 _COUNTING = "a product counts once, as written, and [ ... ] / 2 halves it"
-_SECTION = re.compile(
-    r"\b(subject\s+to|such\s+that|s\.?t\b\.?|bounds?\b|bin(?:ary|aries)?\b|gen(?:erals?)?\b"
-    r"|integers?\b|semis?\b|sos\b|end\b)",
-    re.IGNORECASE,
-)
 # The start of a row such as `name: 2 <= x + y <= 5`, which HiGHS does not read.
 _LEFT_LIMIT = re.compile(
     rf"(v\d+_)(\s*:\s*)([-+]?) *({NUMBER.pattern}) *([<>])=?(?=[^<>=:]*v\d+_[^<>=:]*\5)"
@@ -59,15 +59,21 @@ def parse(source: Source) -> Found:
         return re.sub(r"\bv(\d+)_", lambda x: names[int(x[1])], words)
 
     products = Products()
-    linearised, binaries = _prepared(_LEFT_LIMIT.sub(r"\1\2", text), products)
+    sections = Sections(_LEFT_LIMIT.sub(r"\1\2", text), products, original)
+    check_numbers(sections.rows, _left_limits(text), sections.bounds, sections.binaries, original)
     try:
-        model = products.restore(read_model(linearised, ".lp"))
+        model = read_model(sections.text, ".lp")
     except FormatError as error:
         raise FormatError(original(str(error))) from None
+    for word in filter(_KEYWORD.fullmatch, model.names or []):
+        raise FormatError(f"the keyword {quoted(word)} stands where a variable should; rename it")
+    model = products.restore(model)
     _set_left_limits(model, text, original)
-    model.declare_binary(np.array([name in binaries for name in model.names or []], dtype=bool))
+    model.declare_binary(model.named(sections.binaries))
+    semis = model.named(sections.semis)
     model.names = list(map(original, model.names or []))
     model.row_names = list(map(original, model.row_names))
+    model.declare_semi(semis)
     pairs = np.array(re.findall(r"v(\d+)_\s*\*\s*v(\d+)_", text), dtype=np.int64).reshape(-1, 2)
     repeated, _ = repeats(len(names), (pairs[:, 0], pairs[:, 1]))
     if len(repeated) and source.options.repeated_pairs == "once":
@@ -84,6 +90,10 @@ def parse(source: Source) -> Found:
     return found
 
 
+def _left_limits(text: str) -> list[Written]:
+    return [(line, found[4]) for line, found in numbered(_LEFT_LIMIT, (1, text))]
+
+
 def _set_left_limits(model: Model, text: str, original: Callable[[str], str]) -> None:
     rows, uses = {name: row for row, name in enumerate(model.row_names)}, Counter(model.row_names)
     for name, _, sign, number, relation in _LEFT_LIMIT.findall(text):
@@ -91,26 +101,6 @@ def _set_left_limits(model: Model, text: str, original: Callable[[str], str]) ->
             raise FormatError(f"the range {quoted(original(name))} needs a name of its own")
         limits = model.row_lower if relation == "<" else model.row_upper
         limits[rows[name]] = -float(number) if sign == "-" else float(number)
-
-
-def _prepared(text: str, products: Products) -> tuple[str, set[str]]:
-    """The text as HiGHS can read it, and the variables that are declared binary."""
-    objective, *rest = _SECTION.split(text)
-    parts, heading = [products.hide(objective, objective=True)], ""
-    binaries: set[str] = set()
-    for heading, body in zip(rest[::2], rest[1::2], strict=True):
-        if re.match(r"su|s\.?t", heading, re.IGNORECASE):
-            check_row_count(len(re.findall("[<>=]+", body)))
-            body = products.hide(body, objective=False)
-        elif heading.lower().startswith("bin"):
-            binaries.update(body.split())
-        parts += [heading, body]
-    # A file that is cut short loses declarations, and is refused for its continuous variables.
-    if "end" not in map(str.lower, rest[::2]):
-        if not re.match("bin|gen|int", heading, re.IGNORECASE):
-            raise FormatError("the file is truncated: it ends with neither End nor its binaries")
-        parts.append("\nEnd")
-    return "".join(parts), binaries
 
 
 def _without_remarks(text: str) -> str:
@@ -125,14 +115,35 @@ def _without_remarks(text: str) -> str:
 def _with_safe_names(text: str) -> tuple[str, list[str]]:
     """Call the names v0_, v1_ and so on, since HiGHS refuses common ones such as x[1]."""
     numbers: dict[str, int] = {}
+    in_bounds = False
 
     def renamed(token: re.Match[str]) -> str:
-        word = token[0]
-        if token[1] or (word not in numbers and _KEYWORD.fullmatch(word)):
+        nonlocal in_bounds
+        word = token["semi"] or token[0]
+        if token["semi"] and word not in numbers:
+            in_bounds = False
+            return "semi integer" if re.search(r"int|\.i", word, re.IGNORECASE) else "semi"
+        if token[1]:
             return word
-        return f" v{numbers.setdefault(word, len(numbers))}_"
+        if _KEYWORD.fullmatch(word):
+            if word.lower().startswith("inf") or (word.lower() == "free" and in_bounds):
+                return word
+            if word.lower() != "free" and _is_heading(token):
+                in_bounds = word.lower().startswith("bound")
+                return word
+        # What stands at the margin stays there, as it may be an unknown heading.
+        gap = "" if text[token.start() - 1] == "\n" and word == token[0] else " "
+        return f"{gap}v{numbers.setdefault(word, len(numbers))}_"
 
     return _TOKEN.sub(renamed, text), list(numbers)
+
+
+def _is_heading(keyword: re.Match[str]) -> bool:
+    """A keyword is a name, unless it begins a line that is no row or bound."""
+    text, start = keyword.string, keyword.start()
+    if text[text.rfind("\n", 0, start) + 1 : start].strip():
+        return False
+    return not start or not _AFTER_NAME.match(text, keyword.end())
 
 
 def render(instance: Instance, capacities: Sequence[float]) -> Iterator[str]:

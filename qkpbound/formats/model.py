@@ -1,6 +1,6 @@
 """From a general quadratic model to an instance, or to the reason why it is not one."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,12 +9,14 @@ import scipy.sparse as sp
 from qkpbound.constraints import Constraints
 from qkpbound.errors import FormatError
 from qkpbound.formats.numerals import spelled
+from qkpbound.formats.rounding import check_sum
 from qkpbound.formats.source import Found, quoted
 from qkpbound.instance import Instance
+from qkpbound.support.exact import WHOLE_LIMIT
 from qkpbound.support.types import Bools, Floats, Ints, Matrix
 
-# Solvers write a variable's missing bound as a number of at least this size.
-_UNBOUNDED = 1e20
+# Solvers write a missing bound or limit as a number of at least this size.
+UNBOUNDED = 1e20
 
 
 @dataclass
@@ -42,11 +44,33 @@ class Model:
         """A variable as its file knows it."""
         return quoted(self.names[variable]) if self.names else str(variable + 1)
 
+    def row_label(self, row: int) -> str:
+        """A row as its file knows it."""
+        return quoted(self.row_names[row]) if self.row_names[row] else f"row {row + 1}"
+
+    def named(self, names: Collection[str]) -> Bools:
+        """The variables that have one of these names."""
+        return np.array([name in names for name in self.names or []], dtype=bool)
+
     def declare_binary(self, variables: Bools) -> None:
         """A wider bound does not undo the declaration, and a narrower one fixes the variable."""
         self.integer = self.integer | variables
         self.lower = np.where(variables, self.lower.clip(min=0), self.lower)
         self.upper = np.where(variables, self.upper.clip(max=1), self.upper)
+
+    def declare_semi(self, variables: Bools) -> None:
+        """These are 0 or within their bounds, so one whose bounds allow only 1 is a binary."""
+        low = np.where(self.integer, np.ceil(self.lower), self.lower)
+        high = np.where(self.integer, np.floor(self.upper), self.upper)
+        binary = variables & (low == 1) & (high == 1)
+        for first in np.flatnonzero(variables & ~binary & ((low > 0) | (high < 0)))[:1].tolist():
+            kind = "semi-integer" if self.integer[first] else "semi-continuous"
+            raise not_a_qkp(
+                f"variable {self.label(first)} is {kind}, 0 or from {spelled(self.lower[first])} "
+                f"to {spelled(self.upper[first])}, and all must be binary"
+            )
+        self.integer = self.integer | binary
+        self.lower = np.where(binary, 0.0, self.lower)
 
     def binding(self) -> Bools:
         """The rows that have a limit."""
@@ -68,16 +92,16 @@ def as_instance(model: Model, name: str, counting: str) -> Found:
     _fix_constants(model)
     _eliminate_stand_ins(model)
     for row in filter(model.binding().__getitem__, model.row_products):
-        label = quoted(model.row_names[row]) if model.row_names[row] else f"row {row + 1}"
-        raise not_a_qkp(f"it has quadratic constraints, such as {label}")
+        raise not_a_qkp(f"it has quadratic constraints, such as {model.row_label(row)}")
     fixed = ~model.integer & (model.lower == model.upper) & np.isfinite(model.lower)
     _check_binary(model, ~fixed)
     values, items = np.where(fixed, model.lower, 0.0), np.flatnonzero(~fixed)
-    binding, used = np.flatnonzero(model.binding()), model.rows @ values
+    _move_constants_to_limits(model, values)
+    binding = np.flatnonzero(model.binding())
     rows = Constraints(
         model.rows[binding][:, items],
-        (model.row_lower - used)[binding],
-        (model.row_upper - used)[binding],
+        model.row_lower[binding],
+        model.row_upper[binding],
         tuple(model.row_names[row] for row in binding.tolist()),
     )
     weights, capacity, knapsack_name, others = _take_knapsack(rows)
@@ -109,6 +133,27 @@ def _fix_constants(model: Model) -> None:
             model.drop(row)
 
 
+def _move_constants_to_limits(model: Model, values: Floats) -> None:
+    used, sizes = model.rows @ values, abs(model.rows) @ np.abs(values)
+    for limits in model.row_lower, model.row_upper:
+        is_large = (sizes > 0) & np.isfinite(limits) & (sizes + np.abs(limits) >= WHOLE_LIMIT)
+        for row in np.flatnonzero(is_large).tolist():
+            part = slice(*model.rows.indptr[row : row + 2])
+            terms = zip(model.rows.data[part], -values[model.rows.indices[part]], strict=True)
+            constants = [term for term in terms if term[1]]
+            _check_limit(model, row, limits[row] - used[row], [(limits[row], 1), *constants])
+        limits -= used
+
+
+def _check_limit(model: Model, row: int, found: float, terms: list[tuple[float, float]]) -> None:
+    """Refuse a limit that is rounded when a continuous variable is moved into it."""
+    part = slice(*model.rows.indptr[row : row + 2])
+    lower, upper = (bounds[model.rows.indices[part]] for bounds in (model.lower, model.upper))
+    sizes = np.where(lower == upper, np.abs(lower), 0).clip(min=1)
+    reach = 2 * np.abs(model.rows.data[part]) @ sizes
+    check_sum(found, terms, f"a limit of {model.row_label(row)}", reach)
+
+
 def _eliminate_stand_ins(model: Model) -> None:
     """Remove a continuous variable that is alone in one row, as its slack or as the objective."""
     loose = ~model.integer & (model.lower < model.upper)
@@ -128,11 +173,13 @@ def _eliminate_stand_ins(model: Model) -> None:
 
 def _widen_to_range(model: Model, slack: int, row: int, factor: float) -> bool:
     """An unbounded variable is no slack: it may be a misspelt name."""
-    least, most = sorted([factor * model.lower[slack], factor * model.upper[slack]])
-    if model.row_lower[row] != model.row_upper[row] or most - least == np.inf:
+    ends = sorted([model.lower[slack], model.upper[slack]], reverse=factor > 0)
+    limit = model.row_lower[row]
+    if limit != model.row_upper[row] or np.isinf(ends).any():
         return False
-    model.row_lower[row] -= most
-    model.row_upper[row] -= least
+    for limits, end in zip((model.row_lower, model.row_upper), ends, strict=True):
+        limits[row] = limit - factor * end
+        _check_limit(model, row, limits[row], [(limit, 1), (factor, -end)])
     return True
 
 
@@ -140,7 +187,7 @@ def _move_to_objective(model: Model, variable: int, row: int, factor: float) -> 
     """The objective pushes a free variable until its row is tight."""
     rate = model.cost[variable] / factor
     limit = (model.row_upper if (rate > 0) == (model.sense == "max") else model.row_lower)[row]
-    if min(-model.lower[variable], model.upper[variable]) < _UNBOUNDED or np.isinf(limit):
+    if min(-model.lower[variable], model.upper[variable]) < UNBOUNDED or np.isinf(limit):
         return False
     model.cost = model.cost - rate * model.rows[[row]].toarray()[0]
     model.constant += rate * limit

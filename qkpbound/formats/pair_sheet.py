@@ -107,7 +107,7 @@ def _listed(
                 f"found {len(row.cells)}"
             )
         ends[:, entry] = items.find(row, columns[0]), items.find(row, columns[1])
-        profits[entry] = sheet.number(row, profit, "profit")
+        profits[entry] = sheet.number(row, profit, "profit", exact=False)
         if ends[0, entry] == ends[1, entry] and profits[entry]:
             raise FormatError(
                 f"line {row.line}: {quoted(row.cell(columns[0]))} is paired with itself; "
@@ -144,7 +144,9 @@ def _matrix(sheet: Sheet, rows: list[Row], items: Items, header: Row | None) -> 
             )
         for column, cell in enumerate(row.cells[margin:]):
             if cell != "0" and cell not in _NO_PROFIT:
-                matrix[item, columns[column]] = sheet.number(row, margin + column, "profit")
+                matrix[item, columns[column]] = sheet.number(
+                    row, margin + column, "profit", exact=False
+                )
     return matrix
 
 

@@ -17,9 +17,9 @@ def parse(source: Source) -> Found:
     n = lines.size(MAX_DENSE_ITEMS, "items")
     knapsacks = lines.size(MAX_CAPACITIES, "knapsacks")
     Q, _ = take_profits(lines, n)
-    weights = lines.numbers("the weights", n)
+    weights = lines.weights("the weights", n)
     lines.check_signs(weights, "weight")
-    capacities = lines.numbers("the capacities", knapsacks).tolist()
+    capacities = lines.weights("the capacities", knapsacks).tolist()
     check_one_knapsack(capacities, source.options)
     return Found(Instance(Q, weights, 0, name=name), capacities, ONCE)
 

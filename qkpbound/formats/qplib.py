@@ -96,16 +96,22 @@ def _rows(lines: Lines, m: int, n: int) -> Matrix:
         _indices(table[:, 1:2], places, n)[:, 0],
     )
     _check_distinct(rows * n + columns, places)
+    lines.check_held(places, 2)
     return sp.csr_array((table[:, 2], (rows, columns)), shape=(m, n))
 
 
-def _vector(lines: Lines, size: int, what: str, infinity: float = np.inf) -> Floats:
-    """A default value, followed by the entries that differ from it."""
+def _vector(lines: Lines, size: int, what: str, infinity: float | None = None) -> Floats:
+    """A default value, followed by the entries that differ from it. Limits have an `infinity`."""
     values = np.full(size, _scalar(lines, f"the default of the {what}"))
+    default_line = lines.number
     table, places = _entries(lines, 2, what)
     indices = _indices(table[:, :1], places, size)[:, 0]
     _check_distinct(indices, places)
     values[indices] = table[:, 1]
+    if infinity is None:
+        return values
+    lines.check_held([default_line], 0, infinity)
+    lines.check_held(places, 1, infinity)
     return np.where(np.abs(values) >= infinity, np.copysign(np.inf, values), values)
 
 
@@ -122,6 +128,11 @@ def _domains(lines: Lines, n: int, kind: str, infinity: float) -> tuple[Floats, 
     lower = _vector(lines, n, "lower bounds", infinity)
     upper = _vector(lines, n, "upper bounds", infinity)
     types = np.ones(n) if kind == "I" else _vector(lines, n, "variable types")
+    for variable in np.flatnonzero(~np.isin(types, (0, 1, 2)))[:1]:
+        raise FormatError(
+            f"variable {variable + 1} has the type {spelled(types[variable])}, which is none of "
+            "0 (continuous), 1 (integer) and 2 (binary)"
+        )
     binary = types == 2
     lower[binary], upper[binary] = lower[binary].clip(min=0), upper[binary].clip(max=1)
     return lower, upper, types != 0

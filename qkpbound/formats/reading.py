@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from qkpbound.constraints import Constraints
-from qkpbound.errors import FormatError, InputError
+from qkpbound.errors import FormatError, InputError, SizeError
 from qkpbound.formats import (
     edges,
     jsonfile,
@@ -142,7 +142,7 @@ def _parsed(source: Source, format: str | None) -> tuple[str, Found]:
     if format is not None:
         try:
             return format, READERS[format][1](source)
-        except FormatError as error:
+        except (FormatError, SizeError) as error:  # a large capacity looks like too many entries
             if source.options.format or format not in NUMERIC:
                 raise
             complaint = error

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from qkpbound.errors import FormatError
 from qkpbound.formats.numerals import Notation, is_number, to_float
+from qkpbound.formats.rounding import check_held
 
 # On a tie the comma loses, since it may be a decimal mark.
 _DELIMITERS = "\t;|,"
@@ -53,17 +54,21 @@ class Sheet:
         delimiter = find_delimiter(text)
         return cls(list(split_rows(text, delimiter)), "," if delimiter == ";" else ".", decimal)
 
-    def number(self, row: Row, column: int, what: str) -> float:
-        """The number in a cell."""
+    def number(self, row: Row, column: int, what: str, *, exact: bool = True) -> float:
+        """The number in a cell. Only profits need not be `exact`."""
         text = row.cell(column).strip(_CURRENCY)
         if text.startswith("(") and text.endswith(")"):  # an accountant's negative
             text = "-" + text[1:-1].strip(_CURRENCY)
         if not text:
             raise FormatError(f"line {row.line}: the {what} in column {column + 1} is missing")
         try:
-            return to_float(text if text.isdigit() else self._notation.plain(text))
+            text = text if text.isdigit() else self._notation.plain(text)
+            value = to_float(text)
         except FormatError as error:
             raise FormatError(f"line {row.line}: in the {what}, {error}") from None
+        if exact:
+            check_held(text, f"line {row.line}, column {column + 1}")
+        return value
 
     def _numbers(self) -> Iterator[str]:
         return (cell.strip(_CURRENCY) for row in self.rows for cell in row.cells)

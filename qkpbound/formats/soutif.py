@@ -1,6 +1,6 @@
 """Billionnet and Soutif's format: name, n, profits, upper triangle, flag, capacity, weights."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -32,9 +32,11 @@ def parse(source: Source) -> Found:
         weights = np.array([value for value, _, _ in last])
         if len(weights) < n:
             raise lines.miscount("the weights", n, len(weights))
+        lines.check_held(line for _, line, _ in last)
     else:
-        weights = _row(lines, n, width, "the weights")
+        weights = _row(lines.weights, n, width, "the weights")
     lines.check_signs(weights, "weight")
+    lines.check_held(line for _, line, _ in singles[-1:])
     capacities = _capacity(singles, source.options)
     if source.options.flag_as_eq and len(singles) > 1 and singles[-2][0] == 1:
         total = capacities[0] if source.options.capacity is None else source.options.capacity
@@ -64,11 +66,11 @@ def take_profits(lines: Lines, n: int) -> tuple[Floats, int]:
     # Rows may wrap, all at one width. A first row that is merely short is followed by a longer one.
     if width < n and len(lines.peek(1)) != min(width, n - width):
         width = n
-    linear = _row(lines, n, width, "the items' profits")
+    linear = _row(lines.numbers, n, width, "the items' profits")
     rows, gaps = [], []
     for item in range(1, n):
         gaps.append(lines.gap())
-        rows.append(_row(lines, n - item, width, f"row {item} of the pairs' profits"))
+        rows.append(_row(lines.numbers, n - item, width, f"row {item} of the pairs' profits"))
     if n > 2 and gaps[-1] and not any(gaps[:-1]) and not lines.gap() and rows[-1][0] in (0, 1):
         raise lines.error("the last row of the pairs' profits is missing above this flag")
     Q = np.diag(linear)
@@ -77,10 +79,10 @@ def take_profits(lines: Lines, n: int) -> tuple[Floats, int]:
     return Q, width
 
 
-def _row(lines: Lines, count: int, width: int, what: str) -> Floats:
+def _row(take: Callable[[str, int], Floats], count: int, width: int, what: str) -> Floats:
     if count == 0:
         return np.zeros(0)
-    parts = [lines.numbers(what, min(width, count - done)) for done in range(0, count, width)]
+    parts = [take(what, min(width, count - done)) for done in range(0, count, width)]
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 

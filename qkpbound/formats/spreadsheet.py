@@ -199,8 +199,9 @@ def _amounts(sheet: Sheet, rows: list[Row], columns: _Columns, kind: str) -> Flo
     """The weights or the profits, which are zeros where they have no column."""
     if kind not in columns:
         return np.zeros(len(rows))
-    values = np.array([sheet.number(row, columns[kind], kind) for row in rows])
-    for item in np.flatnonzero((values < 0) & (kind == "weight"))[:1]:
+    is_weight = kind == "weight"
+    values = np.array([sheet.number(row, columns[kind], kind, exact=is_weight) for row in rows])
+    for item in np.flatnonzero((values < 0) & is_weight)[:1]:
         weight = spelled(values[item])
         raise FormatError(f"line {rows[item].line}: the weight is negative ({weight})")
     return values
