@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from qkpbound.smooth import minimize
     from qkpbound.verify import verify
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "InputError",
     "Instance",

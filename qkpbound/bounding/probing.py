@@ -43,7 +43,8 @@ def probed(
     # Probes fix further items against the threshold, so they prove nothing about values below it.
     pruned = math.nextafter(threshold, -math.inf)
     limits = np.full((2, problem.n), np.inf)
-    order = np.argsort(np.minimum(*own.certificate[1:]) - own.upper * 1e-9 * abs(own.x - 0.5))
+    nudge = 1e-9 * own.upper if math.isfinite(own.upper) else 0.0
+    order = np.argsort(np.minimum(*own.certificate[1:]) - nudge * abs(own.x - 0.5))
     failures, last_success = 0, 0.0
     for item in order.tolist():
         wasted = totals[layout.WORK] - last_success

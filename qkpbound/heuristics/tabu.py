@@ -24,6 +24,8 @@ _PADDED_SHARE, _PADDING_EXPONENTS = 0.5, (-1.0, 1.5)
 # A move's score and its item share one integer, because integer maxima vectorise.
 _ITEM_BITS = 10
 _SCORE_RANGE = 2.0**50
+# Scaling smaller profits up to that range would overflow.
+_LEAST_REACH = 1e-280
 
 
 class Window(NamedTuple):
@@ -46,6 +48,7 @@ class TabuSearch:
         self._places = np.full(problem.n, -1)
         self._sizes = np.maximum(problem.weights, 1e-3 * problem.weights.mean() + 1e-3)
         self._reach = float(((np.abs(problem.linear) + problem.stakes) / self._sizes).max()) or 1.0
+        self._reach = max(self._reach, _LEAST_REACH)
         self.best, self.value = self._chosen.copy(), self._value()
         self._best_gains, self._idle = self._gains.copy(), 0
 
