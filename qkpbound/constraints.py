@@ -10,7 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from qkpbound.errors import InputError, SizeError
-from qkpbound.support.checks import check_finite, numbers
+from qkpbound.support.checks import as_stated, check_finite, numbers
+from qkpbound.support.exact import WHOLE_LIMIT
+from qkpbound.support.inexact import InexactRows, check_whole_numbers
 from qkpbound.support.types import Floats, Ints, Matrix
 from qkpbound.support.units import whole_rows
 
@@ -63,7 +65,7 @@ class Constraints(NamedTuple):
         return cls(sp.csr_array(coefficients[None]), np.array([low]), np.array([high]), (name,))
 
     def in_whole_units(self) -> "Constraints":
-        """The same rows as the feasibility rule reads them."""
+        """Whole rows that admit every selection which these do."""
         values, low, high = whole_rows(self.A.indptr, self.A.data, self.lb, self.ub)
         matrix = sp.csr_array((values, self.A.indices, self.A.indptr), shape=self.A.shape)
         return Constraints(matrix, low, high, self.names)
@@ -72,7 +74,10 @@ class Constraints(NamedTuple):
         """The rows that a 0-1 vector breaks."""
         matrix, low, high, _ = self.in_whole_units()
         uses = matrix @ x
-        return np.flatnonzero((uses < low) | (uses > high))
+        broken = (uses < low) | (uses > high)
+        if (inexact := InexactRows.of([self])) is not None:
+            broken[inexact.broken(x) // 2] = True
+        return np.flatnonzero(broken)
 
 
 def check_limits(rows: int, entries: int = 0) -> None:
@@ -102,4 +107,29 @@ def _checked(part: Any, what: str, n: int) -> Constraints:
         check_finite(np.where(values == open_end, 0.0, values), f"{what}.{side}")
         limits.append(values)
     names = part.names if isinstance(part, Constraints) else ("",) * count
-    return Constraints(sp.csr_array(matrix), limits[0], limits[1], names)
+    checked = Constraints(sp.csr_array(matrix), limits[0], limits[1], names)
+    _check_long_rows(part, checked, what)
+    return checked
+
+
+def _are_floats(values: Any) -> bool:
+    return isinstance(values, float) or getattr(values, "dtype", None) == np.float64
+
+
+def _check_long_rows(part: Any, held: Constraints, what: str) -> None:
+    """Compare the rows in which a whole number may have been rounded with those that were given."""
+    if all(_are_floats(x) for x in (part.A, part.lb, part.ub)):
+        return
+    limits = np.abs([held.lb, held.ub])
+    long = np.logical_or(*((limits >= WHOLE_LIMIT) & (limits < np.inf)))
+    entries = np.flatnonzero(np.abs(held.A.data) >= WHOLE_LIMIT)
+    long[np.searchsorted(held.A.indptr, entries, side="right") - 1] = True
+    if not long.any():
+        return
+    low, high = (np.broadcast_to(as_stated(side), len(long)) for side in (part.lb, part.ub))
+    is_sparse = sp.issparse(part.A)
+    table = (part.A if is_sparse else as_stated(part.A)).reshape(held.A.shape)
+    table = sp.csr_array(table) if is_sparse else table
+    for r in np.flatnonzero(long).tolist():
+        values = table[[r]].data if is_sparse else table[r]
+        check_whole_numbers(values.tolist(), low[r], high[r], f"row {r} of {what}")

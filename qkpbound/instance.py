@@ -2,6 +2,7 @@
 
 import copy
 import logging
+import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
@@ -12,18 +13,12 @@ from numpy.typing import ArrayLike
 
 from qkpbound.constraints import Constraints
 from qkpbound.errors import InputError
-from qkpbound.labels import (
-    Labels,
-    as_keys,
-    is_labelled_square,
-    is_numbered,
-    is_pandas,
-    row_matrices,
-)
-from qkpbound.support.checks import check_finite, checked_vector, numbers, one_number
+from qkpbound.labels import Labels, is_labelled_square, row_matrices
+from qkpbound.support.checks import as_stated, check_finite, checked_vector, numbers, one_number
 from qkpbound.support.exact import WHOLE_LIMIT, block_sum, rounded
+from qkpbound.support.inexact import check_whole_numbers
 from qkpbound.support.types import Floats, Matrix
-from qkpbound.support.units import exact_units, whole_units
+from qkpbound.support.units import is_too_long, whole_units
 
 _log = logging.getLogger("qkpbound")
 
@@ -50,8 +45,8 @@ class Instance:
     Whole weights are added exactly. Others count to the capacity's 14th significant digit, so
     0.1 and 0.2 fit in 0.3. The data are copied, and the copies are read-only.
 
-    pandas objects are aligned by their labels, which name the items and must match. SciPy's
-    LinearConstraint drops labels, so give a labelled A in a tuple.
+    pandas objects and mappings are aligned by their labels, which name the items and must match.
+    SciPy's LinearConstraint drops labels, so give a labelled A in a tuple.
 
     Examples
     --------
@@ -76,10 +71,10 @@ class Instance:
         constant: float = 0.0,
         sense: str = "max",
     ) -> None:
-        labels = Labels(item_names, Q, weights, *row_matrices(constraints))
-        Q, weights = labels.square(Q, "Q"), labels.vector(weights, "weights")
-        constraints, item_names = labels.rows(constraints), labels.item_names
-        self.Q: Matrix = _symmetrised(_square(Q, "Q"))
+        with Labels.of_data(item_names, Q, weights, *row_matrices(constraints)) as labels:
+            self.Q: Matrix = _symmetrised(_square(labels.square(Q, "Q"), "Q"))
+            weights, item_names = labels.vector(weights, "weights"), labels.names
+            constraints = labels.rows(constraints, self.Q.shape[0])
         if (weights is None) != (capacity is None):
             raise InputError("give both weights and capacity, or neither")
         if weights is None:
@@ -88,7 +83,7 @@ class Instance:
         if (self.weights < 0).any():
             item = int(np.argmax(self.weights < 0))
             raise InputError(f"weights[{item}] is negative ({self.weights[item]:g})")
-        self._set_capacity(capacity)
+        self._set_capacity(capacity, weights)
         self.constraints = Constraints.of(constraints, self.n, row_names)
         if knapsack_name:
             self.knapsack_name = str(knapsack_name)
@@ -120,22 +115,18 @@ class Instance:
         >>> Instance.from_pairs([5, 5, 1], {(0, 1): -8}, [1, 1, 1], 2).value([1, 1, 0])
         2.0
         """
-        is_table = is_pandas(pairs) and pairs.ndim == 2 and is_labelled_square(pairs, linear)
-        given = linear, pairs if is_table else None, weights
-        order = Labels(labels.get("item_names"), *given, *row_matrices(labels.get("constraints")))
-        profits = checked_vector(order.vector(linear, "linear"), "linear")
-        weights, n = order.vector(weights, "weights"), len(profits)
-        pairs = order.square(pairs, "pairs") if is_table else order.pairs(pairs)
-        labels |= {
-            "item_names": order.item_names,
-            "constraints": order.rows(labels.get("constraints")),
-        }
+        is_table, rows = is_labelled_square(pairs, linear), labels.get("constraints")
+        given = linear, pairs if is_table else None, weights, *row_matrices(rows)
+        with Labels.of_data(labels.get("item_names"), *given) as order:
+            profits = checked_vector(order.vector(linear, "linear"), "linear")
+            weights, n = order.vector(weights, "weights"), len(profits)
+            pairs = order.square(pairs, "pairs") if is_table else order.pairs(pairs)
+            labels |= {"item_names": order.names, "constraints": order.rows(rows, n)}
         if is_table or sp.issparse(pairs) or _is_pair_matrix(pairs, n):
             once = _triangle(_square(pairs, "pairs"), n)
         else:
             once = _listed_pairs(pairs, n)
-        diagonal = sp.diags_array(profits, shape=(n, n)) if sp.issparse(once) else np.diag(profits)
-        return cls(once + diagonal, weights, capacity, **labels)
+        return cls(_with_diagonal(once, profits), weights, capacity, **labels)
 
     @classmethod
     def from_graph(
@@ -175,8 +166,11 @@ class Instance:
         weights = None
         if capacity is not None:
             weights = [_attribute(data, weight, f"node {node!r}") for node, data in nodes.items()]
-        labels.setdefault("item_names", list(nodes))
-        return cls.from_pairs(linear, pairs, weights, capacity, **labels)
+        with Labels.of_graph(labels.get("item_names"), list(nodes)) as order:
+            rows = order.rows(labels.get("constraints"), len(nodes))
+            labels |= {"item_names": order.names, "constraints": rows}
+        Q = _with_diagonal(_listed_pairs(pairs, len(nodes)), linear)
+        return cls(Q, weights, capacity, **labels)
 
     @property
     def n(self) -> int:
@@ -202,12 +196,13 @@ class Instance:
     def with_capacity(self, capacity: float) -> "Instance":
         """The same items, sharing their data, in another knapsack."""
         other = copy.copy(self)
-        other._set_capacity(capacity)
+        other._set_capacity(capacity, self.weights)
         return other
 
     def with_constraints(self, constraints: Any, names: Sequence[str] | None = None) -> "Instance":
         """The same instance, sharing its data, with further rows."""
-        constraints = self._labels(*row_matrices(constraints)).rows(constraints)
+        with Labels.of_instance(self, strict=True) as labels:
+            constraints = labels.rows(constraints, self.n)
         other, more = copy.copy(self), Constraints.of(constraints, self.n, names)
         if more is not None:
             if names is None and not isinstance(constraints, Constraints):
@@ -236,39 +231,33 @@ class Instance:
         obeys = self.constraints is None or not self.constraints.broken(point).size
         return bool(units @ point <= room) and obeys
 
-    def _labels(self, *given: Any) -> "Labels":
-        """The order of the items, for data that come later."""
-        labels = Labels(None)
-        if any(map(is_pandas, given)):
-            labels.keys = list(self.item_names or map(str, range(self.n)))
-        return labels
-
     def _point(self, x: Any) -> Floats:
-        if is_pandas(x) and self.item_names and not is_numbered(as_keys(x.index)):
-            x = self._labels(x).vector(x, "x")
-        return checked_vector(x, "x", self.n)
+        return checked_vector(Labels.of_instance(self).vector(x, "x"), "x", self.n)
 
-    def _set_capacity(self, value: Any) -> None:
+    def _set_capacity(self, value: Any, stated_weights: Any) -> None:
         self.capacity = capacity = one_number(value, "capacity")
         if capacity < 0:
             raise InputError(f"capacity is negative ({capacity:g})")
-        long = capacity >= WHOLE_LIMIT and not (self.weights % 1).any()
-        if long and exact_units(self.weights, capacity) is None:
-            _log.warning(
-                "the capacity %g is too long for whole weights to be added exactly: "
-                "they count to its 14th significant digit",
-                capacity,
-            )
+        if capacity < WHOLE_LIMIT:
+            return
+        weights, limit = as_stated(stated_weights).tolist(), as_stated(value).item()
+        check_whole_numbers(weights, -math.inf, limit, "the knapsack")
+        if is_too_long(self.weights, capacity):
+            cause = f"the capacity {capacity:g} is too long for whole weights to be added exactly"
+            if all(isinstance(weight, int) for weight in weights):
+                raise InputError(f"{cause}: state the knapsack in `constraints`, which are exact")
+            _log.warning("%s: they count to its 14th significant digit", cause)
 
     def __repr__(self) -> str:
         rows = f", rows={len(self.constraints.names)}" if self.constraints else ""
         return f"Instance(name={self.name!r}, n={self.n}, capacity={self.capacity:.15g}{rows})"
 
 
-def _attribute(data: Mapping[str, Any], key: str, owner: str) -> float:
+def _attribute(data: Mapping[str, Any], key: str, owner: str) -> Any:
     if key not in data:
         raise InputError(f"{owner} has no attribute {key!r}")
-    return one_number(data[key], f"the {key} of {owner}")
+    one_number(data[key], f"the {key} of {owner}")
+    return as_stated(data[key]).item()
 
 
 def _square(values: Any, what: str) -> Matrix:
@@ -295,6 +284,11 @@ def _symmetrised(matrix: Matrix) -> Matrix:
         result = np.ascontiguousarray(result)
         result.flags.writeable = False
     return result
+
+
+def _with_diagonal(pairs: Matrix, linear: Floats) -> Matrix:
+    sparse = sp.issparse(pairs)
+    return pairs + (sp.diags_array(linear, shape=pairs.shape) if sparse else np.diag(linear))
 
 
 def _is_pair_matrix(pairs: Any, n: int) -> bool:

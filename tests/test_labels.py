@@ -1,12 +1,14 @@
 """Data that carry their own labels: pandas objects and networkx graphs."""
 
 import itertools
+from collections import ChainMap, UserDict
+from types import MappingProxyType
 
 import numpy as np
 import pytest
 from format_samples import LINEAR, NAMES, PAIRS, WEIGHTS, assert_is_sample, profit_matrix
 
-from qkpbound import InputError, Instance
+from qkpbound import InputError, Instance, Node, solve
 
 pd, nx = pytest.importorskip("pandas"), pytest.importorskip("networkx")
 SHUFFLE = [2, 0, 3, 1]
@@ -90,3 +92,84 @@ def test_a_graph_gives_its_nodes_and_edges():
         Instance.from_graph(graph.to_directed())
     with pytest.raises(InputError, match="from_graph"):
         Instance(graph)
+
+
+def matrix(instance):
+    return instance.constraints.A.toarray().tolist()
+
+
+@pytest.mark.parametrize("kind", [dict, UserDict, MappingProxyType, ChainMap])
+def test_any_mapping_is_a_mapping(kind, caplog):
+    linear, pairs = {3: -4, 0: -8, 1: -8, 2: 0, 4: -2}, {(0, 1): 2, (1, 2): 3, (2, 3): -5}
+    result = solve(Instance.from_pairs(kind(linear), kind(pairs), sense="min"))
+    assert (result.upper, result.items) == (-22, [0, 1, 2, 3, 4])
+    named = {(NAMES[i], NAMES[j]): profit for (i, j), profit in PAIRS.items()}
+    linear, weights = dict(zip(NAMES, LINEAR, strict=True)), shuffled(WEIGHTS).to_dict()
+    row = kind({NAMES[2]: 5}), 0, 4
+    instance = Instance.from_pairs(kind(linear), kind(named), kind(weights), 50, constraints=row)
+    assert matrix(instance) == [[0, 0, 5, 0]] and instance.weights.tolist() == list(WEIGHTS)
+    assert instance.value(kind(shuffled([1, 1, 0, 0]).to_dict())) == 21
+    assert solve(instance, fixed=kind({NAMES[0]: 0}), rows=[(kind({NAMES[1]: 1}), 0)]).items == [3]
+    assert not caplog.text
+    with pytest.raises(InputError, match=r"Q .* mapping"):
+        Instance(kind({(0, 1): 1, (1, 0): 2}))
+
+
+@pytest.mark.parametrize("nodes", [(1, 2, 3, 4), (3, 1, 0, 2), NAMES])
+def test_a_graph_s_edges_and_rows_go_by_its_nodes(nodes, caplog):
+    graph, ends = nx.empty_graph(nodes), nodes[1:3]
+    graph.add_edge(*ends, profit=5)
+    row = pd.Series([0, 1, 1, 0], list(nodes)).sort_index()
+    free = Instance.from_graph(graph)
+    for instance in (
+        Instance.from_graph(graph, constraints=(row, 0, 1)),
+        free.with_constraints((row, 0, 1)),
+    ):
+        assert matrix(instance) == [[0, 1, 1, 0]] and solve(instance).upper == 0
+    assert free.value(row) == solve(free, start=row, time_limit=0).lower == 5
+    rows = [(row, 1)]
+    assert solve(free, rows=rows).upper == Node(free).child(rows=rows).upper == 0
+    assert not caplog.text
+
+
+def test_names_in_a_series_follow_its_index(caplog):
+    table = pd.DataFrame({"name": NAMES, "profit": LINEAR, "weight": WEIGHTS})
+    linear, weights = table.profit.iloc[SHUFFLE], table.weight.iloc[::-1]
+    instance = Instance.from_pairs(linear, PAIRS, weights, 50, item_names=table.name)
+    assert instance.item_names == tuple(NAMES[k] for k in SHUFFLE) and not caplog.text
+    assert instance.weights.tolist() == [WEIGHTS[k] for k in SHUFFLE]
+    assert instance.value(pd.Series([1, 1, 0, 0], NAMES)) == 21
+
+
+def test_numbers_that_could_be_names_get_a_notice(caplog):
+    instance = Instance.from_pairs([0] * 4, {(1, 2): 5}, item_names=[1, 2, 3, 4])
+    assert instance.value([0, 1, 1, 0]) == 5 and "pairs are read as positions" in caplog.text
+    caplog.clear()
+    by_name = Instance.from_pairs([0] * 4, {("1", "2"): 5}, item_names=[1, 2, 3, 4])
+    assert by_name.value([1, 1, 0, 0]) == solve(instance, fixed={"1": 0}).upper == 5
+    assert not caplog.text
+    assert [solve(instance, fixed={1: 0}).upper for _ in range(2)] == [0, 0]
+    assert caplog.text.count("fixed are read as positions") == 1
+
+
+@pytest.mark.parametrize(
+    ("plain", "given"),
+    [
+        ("weights", {"weights": WEIGHTS, "capacity": 50}),
+        ("pairs", {"pairs": PAIRS}),
+        ("constraints", {"constraints": ([1, 0, 0, 0], 0, 0)}),
+        ("item_names", {"item_names": "wxyz"}),
+    ],
+)
+def test_a_plain_argument_beside_a_labelled_one_gets_a_notice(plain, given, caplog):
+    Instance.from_pairs(pd.Series(LINEAR), **{"pairs": {}, **given})
+    assert not caplog.text
+    Instance.from_pairs(shuffled(LINEAR), **{"pairs": {}, **given})
+    assert f"linear went by label, but {plain} by position" in caplog.text
+
+
+def test_labels_of_something_else_get_a_notice(caplog):
+    instance = Instance.from_pairs(LINEAR, PAIRS, item_names=NAMES)
+    assert instance.value(pd.Series([1, 1, 0, 0])) == 21 and "read by position" in caplog.text
+    with pytest.raises(InputError, match="is missing from x"):
+        instance.value(pd.Series(1, [*NAMES[:3], "slip"]))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from qkpbound.constraints import Constraints
 from qkpbound.cuts.families import listed, separators
 from qkpbound.errors import InputError
 from qkpbound.instance import Instance
+from qkpbound.labels import Labels, position
 from qkpbound.model.problem import FREE
 from qkpbound.support.checks import LARGEST, checked_vector
 from qkpbound.support.cores import available_cores
@@ -63,55 +64,65 @@ def run_options(callback: Any, seed: Any, threads: Any) -> dict[str, Any]:
     }
 
 
-def _item(value: Any, what: str, n: int) -> int:
-    if not isinstance(value, Integral) or not 0 <= int(value) < n:
-        raise InputError(f"{what} names item {value!r}, but items run from 0 to {n - 1}")
-    return int(value)
+class Restrictions(NamedTuple):
+    """A call's `fixed` as a state for every item, its `rows`, and its `start`."""
+
+    state: Ints
+    rows: Constraints | None
+    start: Bools | None
 
 
-def fixings(fixed: Any, n: int) -> Ints:
-    """{item: 0 or 1} as a state for every item."""
+def restrictions(given: Instance, fixed: Any, rows: Any, start: Any = None) -> Restrictions:
+    """The arguments that refer to items, by position or by label."""
+    with Labels.of_instance(given) as labels:
+        x = None if start is None else _selection(labels.vector(start, "start"), given)
+        return Restrictions(_fixings(fixed, labels, given.n), _rows(rows, labels, given.n), x)
+
+
+def _fixings(fixed: Any, labels: Labels, n: int) -> Ints:
     state = np.full(n, FREE, dtype=np.int8)
-    if fixed is not None and not isinstance(fixed, Mapping):
+    if fixed is None:
+        return state
+    if not isinstance(fixed, Mapping):
         raise InputError(f"fixed must be a mapping {{item: 0 or 1}}, not {type(fixed).__name__}")
-    for item, value in (fixed or {}).items():
+    for item, (key, value) in zip(labels.items(list(fixed), "fixed"), fixed.items(), strict=True):
         if type(item) is type(value) is int and 0 <= item < n and 0 <= value <= 1:
             state[item] = value  # the checks below cost a search more than its bounds do
             continue
         if not isinstance(value, Real | np.bool_) or value not in (0, 1):
-            raise InputError(f"fixed[{item!r}] must be 0 or 1, not {value!r}")
-        state[_item(item, "fixed", n)] = bool(value)
+            raise InputError(f"fixed[{key!r}] must be 0 or 1, not {value!r}")
+        state[position(item, "fixed", n)] = bool(value)
     return state
 
 
-def linear_rows(rows: Any, n: int) -> Constraints | None:
+def _rows(rows: Any, labels: Labels, n: int) -> Constraints | None:
     """Pairs (a, b) for a'x <= b, or LinearConstraints, as constraints."""
     if rows is None:
         return None
     try:
-        each = [rows] if hasattr(rows, "A") else list(rows)
-        parts = [row if hasattr(row, "A") else _pair(row, k, n) for k, row in enumerate(each)]
+        parts = [
+            labels.rows(row, n) if hasattr(row, "A") else _pair(row, f"rows[{k}]", labels, n)
+            for k, row in enumerate([rows] if hasattr(rows, "A") else rows)
+        ]
     except InputError:
         raise
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError("rows must be a list of pairs (a, b), each meaning a'x <= b") from None
     return Constraints.of(parts, n)
 
 
-def _pair(pair: Any, index: int, n: int) -> Constraints:
-    what, (left, limit) = f"rows[{index}]", pair
-    if isinstance(left, Mapping):
-        given = {_item(item, what, n): value for item, value in left.items()}
-        left = np.zeros(n)
-        left[list(given)] = list(given.values())
-    if not math.isfinite(limit := float(limit)):
+def _pair(pair: Any, what: str, labels: Labels, n: int) -> Constraints:
+    if isinstance(pair, Mapping):
+        raise TypeError("its keys are no pair")
+    left, limit = pair
+    checked_vector(left := labels.row(left, what), what, n)
+    if not math.isfinite(float(limit)):
         raise InputError(f"{what} has a number that is not finite")
-    high = np.clip([limit], -LARGEST, LARGEST)
-    return Constraints(checked_vector(left, what, n), np.array([-np.inf]), high, ("",))
+    high = limit if abs(float(limit)) <= LARGEST else math.copysign(LARGEST, float(limit))
+    return Constraints(left, np.array([-np.inf]), np.array([high]), ("",))
 
 
-def selection(x: Any, given: Instance) -> Bools:
-    """A starting solution."""
+def _selection(x: Any, given: Instance) -> Bools:
     vector = checked_vector(x, "start", given.n)
     if (odd := np.flatnonzero((vector != 0) & (vector != 1))).size:
         raise InputError(f"start[{odd[0]}] must be 0 or 1, not {vector[odd[0]]:g}")

@@ -89,7 +89,7 @@ def bound(
     (10.0, 10.0, [0, 1])
     """
     clock, n = Stop(arguments.number(time_limit, "time_limit", 0)), arguments.instance(instance).n
-    state, extra_rows = arguments.fixings(fixed, n), arguments.linear_rows(rows, n)
+    state, extra_rows, _ = arguments.restrictions(instance, fixed, rows)
     plan = Plan.of(method, preset, start, families, solver, max_iterations, n)
     check_size(plan.method, int(np.count_nonzero(state == FREE)))
     parent = None if warm_start is None else WarmStart.behind(warm_start, n)

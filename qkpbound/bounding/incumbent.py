@@ -41,16 +41,10 @@ class Incumbent:
             self._sums_exactly and prepared.faithful and not prepared.shift and not problem.noise
         )
         self._plain &= 1 <= problem.grain < WHOLE_LIMIT / 4
-        # A bound below this proves that nothing is feasible. Only rows can bring that about.
-        self.least = -math.inf
-        if given.rows.size and prepared.faithful:
-            losses = problem.size - problem.linear.sum() - problem.pairs.profits.sum()
-            self.least = float(
-                problem.offset - 0.501 * losses - 1e-9 * problem.size - problem.scale
-            )
         self._cutoff = maximised(instance, cutoff)
         self.has_cutoff = self._cutoff > -math.inf
-        self.threshold = max(self.least, self._above(self._cutoff))
+        self._beyond_cutoff = self._above(self._cutoff)
+        self.threshold = max(prepared.least, self._beyond_cutoff)
 
     def offer(self, problem: Problem, chosen: Bools) -> bool:
         """Consider a selection of a problem's free items. Returns whether it is the new best."""
@@ -88,11 +82,12 @@ class Incumbent:
 
     def verdict(self, upper: float) -> str | None:
         """The status that a certified bound brings about, if any."""
-        if self.x is None and (upper < self.least or upper == -math.inf):
+        if self.x is None and (upper < self.prepared.least or upper == -math.inf):
             return "infeasible"
         if upper >= self.threshold:
             return None
-        if self._total < self._cutoff:
+        # A gap can lift the threshold above the cutoff, so the bound must be held against both.
+        if self._total < self._cutoff and upper < self._beyond_cutoff:
             return "cutoff"
         return "optimal" if upper <= self._proof else "converged"
 

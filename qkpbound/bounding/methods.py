@@ -16,6 +16,7 @@ from qkpbound.relaxations.factored import FACTORED
 from qkpbound.relaxations.linearisation import LINEARISATION, even_rows
 from qkpbound.relaxations.lowrank import LOWRANK
 from qkpbound.relaxations.protocol import Relaxation
+from qkpbound.relaxations.row_lp import farkas_prices
 from qkpbound.relaxations.rows import ROWS, fits_board
 from qkpbound.relaxations.sdp import SDP, SEPARATION_MOST_ITEMS, TRIANGLES
 
@@ -34,6 +35,18 @@ def _linearisation(stages: Stages) -> None:
 def _rows(stages: Stages) -> None:
     if fits_board(stages.node.problem):
         stages.follow(ROWS)
+
+
+def _farkas(stages: Stages) -> None:
+    """Once no selection has been found, ask whether even the rows' LP has a solution."""
+    problem, incumbent = stages.node.problem, stages.run.incumbent
+    stuck = incumbent.x is None and problem.rows.size and incumbent.threshold > -math.inf
+    if stuck and "farkas" not in stages.bounds:
+        stages.bounds["farkas"] = math.inf
+        stop = stages.stop.within(tuning.FARKAS_SHARE * stages.stop.remaining())
+        if (prices := farkas_prices(problem, stop)) is not None:
+            reach = problem.offset + problem.size - incumbent.threshold
+            stages.charge(2 * (abs(reach) + problem.scale) * prices, "farkas")
 
 
 def evenly(stages: Stages) -> None:
@@ -84,7 +97,7 @@ def _cwics_on_core(stages: Stages) -> None:
 
 
 LINEAR: tuple[Stage, ...] = (_linearisation, _rows)
-CHEAP: tuple[Stage, ...] = (*LINEAR, Stages.tabu)
+CHEAP: tuple[Stage, ...] = (*LINEAR, Stages.tabu, _farkas)
 STRONG: tuple[Stage, ...] = (*CHEAP, _lowrank, Stages.probing, _sdp)
 BEFORE_BRANCHING: tuple[Stage, ...] = (*STRONG[:-1], _sdp_before_branching)
 

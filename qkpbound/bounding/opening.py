@@ -64,16 +64,26 @@ def open_node(node: Subproblem, run: Run, state: Ints) -> None:
     upper, problem = node.certificate.upper, node.problem
     if upper == math.inf:
         first = certify.from_splits(problem, 0.5 * (problem.pairs.profits > 0))
-        if max(problem.linear.max(initial=0.0), problem.pairs.profits.max(initial=0.0)) <= 0:
-            first = first.joined(Certificate.flat(problem.offset, problem.n))  # with no margin
         node.certificate = node.certificate.joined(first)
-        run.upper = node.upper
+        run.upper = _first_upper(node, run, state)
         worth = np.nan_to_num(first.if_in - first.if_out) / np.maximum(problem.weights, 1e-3)
         node.x = np.clip(node.x + 0.01 * np.tanh(worth / (np.abs(worth).mean() or 1.0)), 0, 1)
         primal.round_greedily(problem, 0.4 * node.x, run)
+    else:
+        run.upper = _first_upper(node, run, state)
     if incumbent.x is None:
         incumbent.offer_whole(state == 1)
-    run.upper = node.upper
+
+
+def _first_upper(node: Subproblem, run: Run, state: Ints) -> float:
+    """The node's bound or a trivial one, which margins and added penalties can leave the lower."""
+    prepared, core = run.incumbent.prepared, node.problem
+    on_core = certify.trivial_bound(core, np.full(core.n, FREE), node.certificate.upper)
+    if on_core < node.certificate.upper:
+        node.certificate = node.certificate.joined(Certificate.flat(on_core, core.n))
+    if prepared.faithful and not prepared.given.rows.size:
+        return node.upper
+    return min(node.upper, prepared.trivial_bound(state, node.upper))
 
 
 def result(node: Subproblem, run: Run, request: Request, status: str, **extra: Any) -> Result:

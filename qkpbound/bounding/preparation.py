@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from qkpbound.certify import round_up
+from qkpbound.certify import least_value, round_up, trivial_bound
 from qkpbound.constraints import Constraints
 from qkpbound.heuristics.feasibility import feasible_selection
 from qkpbound.instance import Instance
@@ -18,7 +18,8 @@ from qkpbound.model.penalties import rewritings
 from qkpbound.model.problem import FREE, Problem
 from qkpbound.model.sense import sign_of
 from qkpbound.model.structure import structured
-from qkpbound.support.exact import WHOLE_LIMIT, Exact, block_sum
+from qkpbound.model.symmetry import identical_items
+from qkpbound.support.exact import WHOLE_LIMIT, Exact, block_sum, rounded
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Bools, Ints
 
@@ -69,6 +70,25 @@ class Prepared:
             return b""
         problem = self.problem
         return _digest(problem.linear, *problem.pairs) + f"{self.shift} {problem.offset}".encode()
+
+    @cached_property
+    def least(self) -> float:
+        """A bound below this proves that nothing is feasible. Only rows can bring that about."""
+        if not self.given.rows.size:
+            return -math.inf
+        return rounded(Fraction(least_value(self.given)) - self.shift, -1)
+
+    @cached_property
+    def identical(self) -> Ints:
+        """For each item, the first that is identical to it in the instance as it was stated."""
+        return identical_items(self.given)
+
+    def trivial_bound(self, state: Ints, known: float = math.inf) -> float:
+        """The stated objective's, as a bound on `problem`. See `certify.trivial_bound`."""
+        upper = trivial_bound(self.given, state, known + float(self.shift))
+        if upper == math.inf or (self.faithful and not self.shift):
+            return upper
+        return round_up(self.problem, rounded(Fraction(upper) - self.shift, 1))
 
     def is_for(self, instance: Instance, rows: Constraints | None) -> bool:
         """Whether it was made from these very data, which cannot have changed since."""

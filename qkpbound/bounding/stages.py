@@ -12,7 +12,7 @@ from qkpbound.bounding import primal, tuning
 from qkpbound.bounding.probing import probed
 from qkpbound.bounding.run import Run
 from qkpbound.bounding.subproblem import Subproblem
-from qkpbound.certify import Certificate
+from qkpbound.certify import Certificate, from_splits
 from qkpbound.cwics.parameters import Parameters
 from qkpbound.model.problem import FREE
 from qkpbound.relaxations.cutting import Cutting
@@ -20,6 +20,7 @@ from qkpbound.relaxations.protocol import Relaxation, Relaxed, SolverFailedError
 from qkpbound.relaxations.rows import fits_board
 from qkpbound.relaxations.sdp import SDP
 from qkpbound.support.stop import Stop
+from qkpbound.support.types import Floats
 
 
 @dataclass
@@ -60,6 +61,11 @@ class Stages:
         """Add and report a bound that brings no relaxed point."""
         self.node.absorb(Relaxed(certificate, self.node.x))
         self.report(name)
+
+    def charge(self, prices: Floats, name: str) -> None:
+        """Add the bound of these prices for the rows, with each pair split evenly."""
+        splits = np.full(len(self.node.problem.pair_ids), 0.5)
+        self.absorb(from_splits(self.node.problem, splits, None, prices), name)
 
     def probing(self) -> None:
         """One pass of probes, if a board can hold the problem."""

@@ -7,6 +7,7 @@ import numpy as np
 from qkpbound.bounding.incumbent import Incumbent
 from qkpbound.certify import Certificate, round_down, with_curvature
 from qkpbound.model.problem import FREE, Pairs, Problem
+from qkpbound.model.residues import unmet_equality
 from qkpbound.relaxations.memory import Memory
 from qkpbound.relaxations.protocol import Relaxed
 from qkpbound.support.types import Floats, Ints
@@ -77,7 +78,7 @@ class Subproblem:
         worse = np.minimum(if_out, if_in)
         lost = float(worse.max(initial=-math.inf, where=worse < threshold))
         problem, free = self.problem.restricted(state), state == FREE
-        if problem.capacity < 0:
+        if problem.capacity < 0 or (problem.rows.size and unmet_equality(problem.rows)):
             upper = -math.inf
         elif problem.n == 0:
             incumbent.offer(problem, free[:0])

@@ -44,6 +44,8 @@ ADMM_PATIENT_ITEMS = 250
 
 # A search for selections takes at most this share of the time left, and so does the cycles' LP.
 HEURISTIC_SHARE, CYCLES_SHARE = 0.3, 0.6
+# The LP that may prove the rows infeasible takes at most this share. It seldom does.
+FARKAS_SHARE = 0.1
 # Below this size a dive closes anything at once, with no further kernel to compile.
 SPARSE_LEAST_ITEMS = 17
 # A sparse problem has at most this share of all pairs, and these mean degrees with gains alone and

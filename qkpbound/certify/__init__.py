@@ -9,3 +9,4 @@ from qkpbound.certify.curvature import with_curvature
 from qkpbound.certify.knapsack import Certificate, next_value, round_down, round_up
 from qkpbound.certify.lifted import from_duals, from_semidefinite
 from qkpbound.certify.splits import from_splits, split_profits
+from qkpbound.certify.trivial import least_value, trivial_bound

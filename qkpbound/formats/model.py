@@ -14,6 +14,7 @@ from qkpbound.formats.source import Found, quoted
 from qkpbound.instance import Instance
 from qkpbound.support.exact import WHOLE_LIMIT
 from qkpbound.support.types import Bools, Floats, Ints, Matrix
+from qkpbound.support.units import is_too_long
 
 # Solvers write a missing bound or limit as a number of at least this size.
 UNBOUNDED = 1e20
@@ -233,8 +234,10 @@ def _take_knapsack(rows: Constraints) -> tuple[Floats | None, float, str, Constr
     negated = (positive == 0) & (high >= 0) & (low <= 0) & (low > -np.inf)
     is_wide = (2 * (positive + negative) > A.shape[1]) | (len(names) == 1)
     for row in np.flatnonzero((plain | negated) & (low < high) & is_wide)[:1]:
-        rest = np.delete(np.arange(len(names)), row)
-        others = Constraints(A[rest], low[rest], high[rest], names[:row] + names[row + 1 :])
-        capacity = high[row] if plain[row] else 0 - low[row]
-        return np.abs(A[[row]].toarray()[0]), float(capacity), names[row], others
+        weights = np.abs(A[[row]].toarray()[0])
+        capacity = float(high[row] if plain[row] else 0 - low[row])
+        if not is_too_long(weights, capacity):  # as a further row it stays exact
+            rest = np.delete(np.arange(len(names)), row)
+            others = Constraints(A[rest], low[rest], high[rest], names[:row] + names[row + 1 :])
+            return weights, capacity, names[row], others
     return None, 0.0, "", rows

@@ -21,8 +21,10 @@ def feasible_selection(
         return state == 1
     state = problem.implied(state)
     x, free, part = state == 1, state == FREE, problem.restricted(state)
-    if part.capacity < 0 or problem.allows(x):
-        return None if part.capacity < 0 else x
+    if problem.allows(x):
+        return x
+    if part.capacity < 0 or not part.n:
+        return None
     ranks = np.full(part.n, 0.5 * part.level) if ranks is None else ranks[free]
     search = WeightedSearch(part, ranks, np.random.default_rng(0))
     found = any(search.round() for done in range(_ROUNDS) if not (done and stop))

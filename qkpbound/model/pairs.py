@@ -43,6 +43,11 @@ def listed_pairs(Q: Matrix, factor: float) -> Pairs:
     return Pairs(pairs.first[:count], pairs.second[:count], pairs.profits[:count])
 
 
+def entries_at(matrix: sp.csr_array, i: Ints, j: Ints) -> Floats:
+    """matrix[i, j], for which SciPy gives a sparse array if there are no places."""
+    return matrix[i, j] if len(i) else np.zeros(0)
+
+
 @kernel
 def _copy_pairs(Q: Floats, factor: float, pairs: Pairs) -> int:
     count = 0

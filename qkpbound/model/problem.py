@@ -13,6 +13,7 @@ from qkpbound.model.grain import absolute_sum, grain_and_noise
 from qkpbound.model.pairs import FREE, Adjacency, Pairs
 from qkpbound.model.rows import NO_ROWS, Rows, one_row, propagate, stacked
 from qkpbound.model.sense import sign_of
+from qkpbound.support.inexact import InexactRows
 from qkpbound.support.types import Bools, Floats, Ints
 from qkpbound.support.units import whole_units
 
@@ -26,7 +27,7 @@ class Problem:
     capacity means that nothing is feasible. `items`, `pair_ids` and `taken` (the items fixed at 1)
     are positions in the whole problem, in order. Fixing rounds its sums up, so no selection is
     worth less here than in the whole problem. There, every value is within `noise` of a multiple
-    of `grain`, if that is not 0.
+    of `grain`, if that is not 0. A whole problem keeps the `inexact` rows, which its own relax.
     """
 
     linear: Floats
@@ -41,6 +42,7 @@ class Problem:
     noise: float
     rows: Rows = NO_ROWS
     filled: bool = False
+    inexact: InexactRows | None = None
 
     @classmethod
     def of(cls, instance: Instance, more: Constraints | None = None) -> "Problem":
@@ -51,8 +53,11 @@ class Problem:
         knapsack = whole_units(instance.weights, instance.capacity)
         items, pair_ids = np.arange(instance.n), np.arange(len(pairs.first), dtype=np.int32)
         grain, noise = grain_and_noise(linear, pairs.profits)
-        rows = Rows.given([instance.constraints, more])
-        return cls(linear, pairs, *knapsack, 0.0, items, pair_ids, items[:0], grain, noise, rows)
+        stated = instance.constraints, more
+        inexact = InexactRows.of(stated)
+        rows = stacked([Rows.given(stated), Rows.tightened(inexact)])
+        objective = linear, pairs, *knapsack, 0.0, items, pair_ids, items[:0], grain, noise
+        return cls(*objective, rows, inexact=inexact)
 
     def with_profits(self, linear: Floats, pairs: Pairs, offset: float = 0.0) -> "Problem":
         """A whole problem with another objective."""
@@ -139,7 +144,8 @@ class Problem:
 
     def allows(self, x: Ints | Bools) -> bool:
         """Whether a selection of the free items is feasible."""
-        return bool(self.weights @ x <= self.capacity) and self.rows.hold_at(x)
+        holds = bool(self.weights @ x <= self.capacity) and self.rows.hold_at(x)
+        return holds and (self.inexact is None or not self.inexact.broken(x).size)
 
     def pair_matrix(self) -> Floats:
         """A new dense symmetric matrix with each pair's whole profit in both of its places."""

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from qkpbound.constraints import Constraints
 from qkpbound.model.pairs import FREE
+from qkpbound.support.inexact import InexactRows
 from qkpbound.support.jit import kernel
 from qkpbound.support.types import Bools, Floats, Index, Ints, Matrix
 
@@ -43,6 +44,14 @@ class Rows(NamedTuple):
         whole = [cls.of(*part.in_whole_units()[:3]) for part in parts if part is not None]
         rows = stacked(whole)
         return rows.chosen(np.isfinite(rows.low) | np.isfinite(rows.high)) if whole else rows
+
+    @classmethod
+    def tightened(cls, inexact: InexactRows | None) -> "Rows":
+        """The rows that make up for what rounding loses of some big-M rows, one for each."""
+        if inexact is None or not inexact.loose.any():
+            return NO_ROWS
+        matrix, limits = inexact.tightened()
+        return cls.of(matrix, np.full(len(limits), -np.inf), limits)
 
     @property
     def size(self) -> int:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from qkpbound.model.pairs import Pairs
+from qkpbound.model.pairs import Pairs, entries_at
 from qkpbound.model.problem import Problem, power_of_two
 from qkpbound.model.rows import Rows, one_row, stacked
 from qkpbound.support.exact import WHOLE_LIMIT
@@ -130,7 +130,7 @@ def _folded(whole: Problem) -> Problem:
     ends = np.r_[first, change.row], np.r_[second, change.col]
     places = sp.csr_array((np.ones(len(ends[0])), ends), shape=(n, n)).tocoo()
     i, j = places.row.astype(np.int32), places.col.astype(np.int32)
-    profits = _plus_times(pairs[i, j], change.tocsr()[i, j], penalty)
+    profits = _plus_times(entries_at(pairs, i, j), entries_at(change.tocsr(), i, j), penalty)
     counts = neither.sum(axis=0) + neither.sum(axis=1) - np.bincount(alone[0], minlength=n)
     linear = _plus_times(whole.linear, counts, penalty)
     whole = replace(whole, rows=rows._replace(folded=rows.lengths == 2))

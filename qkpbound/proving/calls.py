@@ -15,6 +15,7 @@ from qkpbound.bounding.preparation import Prepared
 from qkpbound.bounding.run import Run
 from qkpbound.bounding.stages import Stages
 from qkpbound.bounding.subproblem import Subproblem
+from qkpbound.certify import trivial_bound
 from qkpbound.cuts.families import is_builtin
 from qkpbound.errors import InputError
 from qkpbound.model.problem import FREE
@@ -102,14 +103,15 @@ def _proved(
             root, run = _root(ground, request), Run(_incumbent(ground, request), clock, **options)
             _open(root, run, request)
             status = work(LoggedStages(root, run, run.stop, Cutting(ground.given, families)))
-            if run.upper == math.inf:
+            if root.certificate.upper == math.inf and not run.history:
                 _first_bound(root, run)
         if run is None:
             raise KeyboardInterrupt
         status = run.stop.reason() or status
         if run.incumbent.x is not None:
             root.journal.step("X", np.flatnonzero(run.incumbent.x))
-        claim = -math.inf if status == "infeasible" else float(run.upper)
+        upper = float(max(run.upper, run.incumbent.ceiling))
+        claim = -math.inf if status == "infeasible" else upper
         infinite = (claim == math.inf) - (claim == -math.inf)
         root.journal.step("E", infinite, *taken_apart(0.0 if infinite else claim))
         file.commit(root.journal)
@@ -127,13 +129,6 @@ def _incumbent(ground: Ground, request: opening.Request) -> Incumbent:
     given, (instance, state, _, cutoff, gap, _, start) = ground.given, request
     prepared = Prepared(given, ground.problem, faithful=ground.faithful)
     incumbent = Incumbent(instance, prepared, cutoff, gap)
-    if incumbent.least > -math.inf:  # the checker knows only the instance's own least value
-        losses = float(given.linear.clip(max=0).sum() + given.pairs.profits.clip(max=0).sum())
-        least = min(1.001 * losses - given.scale, incumbent.least)
-        incumbent.threshold = (
-            incumbent.threshold if incumbent.threshold > incumbent.least else least
-        )
-        incumbent.least = least
     for x in (start, state == 1):
         if x is not None and ((state == FREE) | (state == x)).all():
             incumbent.offer_whole(x)
@@ -141,17 +136,21 @@ def _incumbent(ground: Ground, request: opening.Request) -> Incumbent:
 
 
 def _open(root: LoggedNode, run: Run, request: opening.Request) -> None:
-    """The usual first selection. The first bound waits, as a better one nearly always comes."""
+    """The usual first selection, and the trivial bound, which needs no step.
+
+    The first bound waits, as a better one nearly always comes.
+    """
+    trivial = trivial_bound(run.incumbent.prepared.given, request.state)
     root.shrink(run.incumbent)
     if root.certificate.upper > -math.inf:
         problem = root.problem
         opening.open_node(copy := Subproblem(problem, root.memory), run, request.state)
-        root.x, run.upper = copy.x, math.inf
-        if copy.certificate.upper < run.incumbent.threshold:
+        root.x, run.upper = copy.x, trivial
+        if copy.certificate.upper < run.incumbent.threshold <= trivial:
             _first_bound(root, run)
-    run.upper = root.upper
+    run.upper = min(root.upper, trivial)
 
 
 def _first_bound(root: LoggedNode, run: Run) -> None:
     Draft(root).finish(0.5 * (root.problem.pairs.profits > 0), run.incumbent.threshold)
-    run.upper = root.upper
+    run.upper = min(run.upper, root.upper)

@@ -9,9 +9,9 @@ import numpy as np
 from qkpbound.certify import Certificate
 from qkpbound.certify.knapsack import break_ratio
 from qkpbound.certify.lifted import semidefinite_shift
-from qkpbound.model.problem import Problem
 from qkpbound.proving.journal import encoded
 from qkpbound.proving.node import LoggedNode
+from qkpbound.relaxations.row_lp import optimal_prices
 from qkpbound.support.exact import rounded
 from qkpbound.support.types import Floats, Ints
 from qkpbound.verify.checking import TERMS
@@ -76,14 +76,19 @@ class Draft:
         exponent, wholes = self.wholes(factor, int(np.clip(np.log2(steps) + 1, *_FACTOR_BITS)))
         self.add("L", 2 * exponent + self.ground.exponent, wholes.ravel())
 
-    def finish(self, splits: Floats, threshold: float, *, priced: bool = True) -> None:
-        """Split the pairs, price what is left, and give the node the bound."""
+    def finish(
+        self, splits: Floats, threshold: float, *, priced: bool = True, prices: Floats | None = None
+    ) -> None:
+        """Split the pairs, price what is left, and give the node the bound.
+
+        The rows get these `prices`, or else the best.
+        """
         bits = SPLIT_BITS if (2 * splits % 1).any() else 1
         wholes = np.rint(np.clip(np.nan_to_num(splits), 0, 1) * (1 << bits)).astype(np.int64)
         majorant = self.form.majorant(bits, wholes)
         if priced:
             before = self.form.vector.copy()
-            self._add_prices(self.ground.floats(majorant[1:]))
+            self._add_prices(self.ground.floats(majorant[1:]), prices)
             majorant += self.form.vector - before
         self._steps.append(encoded("B", bits, wholes))
         gains = np.maximum(majorant[1:], 0)
@@ -98,12 +103,12 @@ class Draft:
     def _exact(self, units: int) -> float:
         return rounded(units * Fraction(self.ground.unit), 1)
 
-    def _add_prices(self, profits: Floats) -> None:
+    def _add_prices(self, profits: Floats, prices: Floats | None) -> None:
         problem = self.problem
         if problem.rows.size:
-            prices, rows = _row_prices(problem, profits), self.sides[:-1]
+            prices = optimal_prices(problem, profits) if prices is None else prices
             exponent, wholes = self.wholes(prices, ROW_BITS)
-            rows = rows[np.arange(len(rows)), 1 * (wholes < 0)]
+            rows = self.sides[np.arange(len(wholes)), 1 * (wholes < 0)]
             used = (wholes != 0) & (rows >= 0)
             self.add("Y", exponent, rows[used], np.abs(wholes[used]))
             profits = profits - problem.rows.matrix(problem.n).T @ prices
@@ -138,22 +143,3 @@ class Draft:
             found = majorants[:, 0] + np.maximum(majorants[:, 1:], 0).sum(axis=1)
             limits[taken, items] = np.minimum(limits[taken, items], found)
             self._steps.append(encoded("T", 2 * self.problem.items[items] + taken, wholes))
-
-
-def _row_prices(problem: Problem, profits: Floats) -> Floats:
-    """The duals of the LP that is left: positive for an upper limit, negative for a lower one."""
-    from scipy.optimize import linprog
-
-    from qkpbound.certify.polytope import one_sided
-
-    rows, prices = problem.all_rows, np.zeros(problem.all_rows.size)
-    (matrix, rhs), scale = one_sided(rows, np.arange(problem.n), problem.n), problem.scale
-    solved = linprog(-profits / scale, matrix, rhs, bounds=(0, 1))
-    if solved.status == 0:
-        owners = np.r_[
-            np.flatnonzero(np.isfinite(rows.high)), np.flatnonzero(np.isfinite(rows.low))
-        ]
-        factors = abs(matrix).sum(axis=1) / np.maximum(rows.totals(np.abs(rows.values)), 1)[owners]
-        factors[np.count_nonzero(np.isfinite(rows.high)) :] *= -1
-        np.add.at(prices, owners, -solved.ineqlin.marginals * factors * scale)
-    return prices[: problem.rows.size]

@@ -9,6 +9,7 @@ from qkpbound.bounding.incumbent import Incumbent
 from qkpbound.bounding.subproblem import Subproblem
 from qkpbound.certify import Certificate, round_down
 from qkpbound.model.problem import FREE, Problem
+from qkpbound.model.residues import unmet_equality
 from qkpbound.proving.journal import Journal, literals
 from qkpbound.proving.preparation import Ground
 from qkpbound.relaxations.memory import Memory
@@ -58,7 +59,9 @@ class LoggedNode(Subproblem):
         if self.problem.capacity >= 0 and self.problem.n == 0:
             incumbent.offer(self.problem, known[:0])
             self.journal.step("X", self.problem.taken)
-        if self.problem.capacity < 0 or self.problem.n == 0:
+        if unmet := unmet_equality(self.problem.rows):
+            self.journal.step("M", *self.ground.sides_at(self.problem)[unmet[0]], unmet[1])
+        if self.problem.capacity < 0 or self.problem.n == 0 or unmet:
             self.certificate = Certificate.flat(-math.inf, self.problem.n)
 
     def move_to(self, state: Ints) -> None:

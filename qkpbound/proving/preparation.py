@@ -15,10 +15,11 @@ from qkpbound.model import presolve
 from qkpbound.model.grain import BINARY_UNIT
 from qkpbound.model.pairs import FREE, Pairs
 from qkpbound.model.problem import Problem
-from qkpbound.model.rows import NO_ROWS, Rows
+from qkpbound.model.rows import NO_ROWS, Rows, stacked
 from qkpbound.model.structure import structured
 from qkpbound.proving.journal import Journal, ProofFile, literals
 from qkpbound.support.exact import WHOLE_LIMIT
+from qkpbound.support.inexact import InexactRows
 from qkpbound.support.types import Floats, Ints
 from qkpbound.verify import InvalidProofError, model
 from qkpbound.verify.integers import Wholes, in_units
@@ -46,7 +47,6 @@ class Ground:
     def __init__(self, instance: Instance, state: Ints, file: ProofFile) -> None:
         self.file, self.n, self._journal = file, instance.n, Journal()
         self.rows = model.Rows(instance)
-        self._originals = len(self.rows.listed)
         self.given = given = _as_read(instance, self.rows)
         fitting = presolve.without_misfits(given)
         # Fixings may pay a penalty, which must then keep its size.
@@ -57,6 +57,8 @@ class Ground:
         self.objective = model.Objective(instance, self.exponent)
         fixings = literals(given.items, state)
         self._journal.step("H", self.n, self.exponent, *taken_apart(given.grain), fixings)
+        self._add_tightened(given.inexact)
+        self._originals = len(self.rows.listed)
         self.problem = self._with_proved_rows(folded)
         is_whole = given.grain and not given.noise and self.unit <= BINARY_UNIT
         if not is_whole or milder is not given or folded.pairs is not milder.pairs:
@@ -73,6 +75,13 @@ class Ground:
         """Numbers in the checker's unit, rounded up."""
         near = units.astype(float)
         return self.unit * np.where(np.abs(near) < WHOLE_LIMIT, near, np.nextafter(near, np.inf))
+
+    def _add_tightened(self, inexact: InexactRows | None) -> None:
+        if inexact is not None:
+            rows = Rows.tightened(inexact)
+            for r, source in enumerate(inexact.numbers[inexact.loose].tolist()):
+                items, values = rows.row(r)
+                self._derive("G", int(rows.high[r]), 1 + source, items, values.astype(np.int64))
 
     def _with_proved_rows(self, problem: Problem) -> Problem:
         """Each limit is the one that can be proved, which should be the one that was found."""
@@ -114,9 +123,7 @@ class Ground:
                 return self._derive("Q", items), wanted
         own = dict(zip(items.tolist(), values.tolist(), strict=True))
         singles = ([r] for r in range(len(listed)) if len(listed[r][0]) >= len(own))
-        choices = (
-            [[], self._groups(own), *singles] if known is None else [[known], self._groups(own)]
-        )
+        choices = [[], self._groups(own), *singles]
         reaches = [self._reach(own, sources) for sources in choices]
         limit, sources = max(min(reaches), int(wanted)), choices[reaches.index(min(reaches))]
         return self._derive("R", limit, items, values, np.array(sources, np.int64)), float(limit)
@@ -144,7 +151,8 @@ class Ground:
         return int(np.maximum(total, 0).sum()) + sum(self.rows.listed[r][2] for r in sources)
 
     def _derive(self, letter: str, *arguments: Wholes | int) -> int:
-        (self.rows.add_clique if letter == "Q" else self.rows.add_sum)(*arguments)  # type: ignore[arg-type]
+        rules = {"Q": self.rows.add_clique, "R": self.rows.add_sum, "G": self.rows.add_tightened}
+        rules[letter](*arguments)  # type: ignore[operator]
         self._journal.step(letter, *arguments)
         return len(self.rows.listed) - 1
 
@@ -201,7 +209,8 @@ def _as_read(instance: Instance, rows: model.Rows) -> Problem:
     whole = Rows.of(
         sp.csr_array((values, stated.A.indices, stated.A.indptr), stated.A.shape), -low, high
     )
-    return replace(given, rows=whole.chosen(np.isfinite(low) | np.isfinite(high)))
+    whole = whole.chosen(np.isfinite(low) | np.isfinite(high))
+    return replace(given, rows=stacked([whole, Rows.tightened(given.inexact)]))
 
 
 def _key(items: list[int], values: list[int]) -> tuple[tuple[int, ...], ...]:

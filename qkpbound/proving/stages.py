@@ -27,6 +27,7 @@ from qkpbound.relaxations.rows import ROWS, fits_board, start_board
 from qkpbound.relaxations.sdp import SDP, affordable_separators
 from qkpbound.relaxations.sdp.admm import SdpStart
 from qkpbound.support.stop import Stop
+from qkpbound.support.types import Floats
 
 # The sweeps of a board between two certificates: at first, their growth, and at most.
 _SWEEPS = 10, 10, 60
@@ -45,8 +46,9 @@ class LoggedStages(Stages):
             log_probes(self.node, self.run.incumbent, self.stop, self.effort)
             self.report("probing")
 
-    def settle(self) -> None:
-        self.follow(ROWS)
+    def charge(self, prices: Floats, name: str) -> None:
+        Draft(self.node).finish(np.array([0.5]), self.run.incumbent.threshold, prices=prices)
+        self.report(name)
 
     def follow(self, method: Relaxation, options: Any = None) -> None:
         problem = self.node.problem

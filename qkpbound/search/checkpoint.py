@@ -21,6 +21,7 @@ from qkpbound.certify import round_down, round_up
 from qkpbound.errors import InputError
 from qkpbound.formats.atomic import check_writable
 from qkpbound.model.problem import FREE
+from qkpbound.model.rows import Rows
 from qkpbound.relaxations.cutting import Cutting
 from qkpbound.result import Progress
 from qkpbound.search import checkpoint_file, stored_starts
@@ -28,6 +29,8 @@ from qkpbound.search.checkpoint_file import Saved, refusal
 from qkpbound.search.parts import Outcome, Part
 from qkpbound.search.tree import Tree
 from qkpbound.support.exact import rounded
+from qkpbound.support.types import Ints
+from qkpbound.support.units import whole_units
 
 # A kill loses half of this on average.
 _EVERY_SECONDS = 60.0
@@ -85,8 +88,8 @@ class Checkpoint:
         finally:
             self._save()
 
-    def _checked(self, saved: Saved) -> Saved:
-        path, (instance, state, _, cutoff, gap, *_) = self._path, self._request
+    def _checked(self, saved: Saved) -> Saved | None:
+        path, (instance, state, rows, cutoff, gap, *_) = self._path, self._request
         if saved.instance != self._instance:
             raise refusal(path, "is the checkpoint of another instance or capacity")
         if saved.restrictions != self._restrictions:
@@ -95,14 +98,24 @@ class Checkpoint:
             raise refusal(path, "is damaged: it has the wrong number of items")
         if (x := saved.x) is not None:
             whole = len(x) == instance.n and (x != FREE).all()
-            if not (whole and ((state == FREE) | (state == x)).all() and instance.fits(x)):
+            if not (whole and ((state == FREE) | (state == x)).all() and self._nearly_fits(x)):
                 raise refusal(path, "is damaged: its selection is not feasible")
+            # Release 0.2 allowed such a selection, and has pruned the true optimum against it.
+            if not instance.fits(x) or (rows is not None and rows.broken(1.0 * x).size):
+                _log.warning("the selection in %s breaks a row, so the search starts anew", path)
+                return None
         # What was pruned is gone, so a search can go on only if it would prune that too.
         if len(saved.uppers) and gap < saved.gap:
             raise refusal(path, f"holds a search that needs a gap of at least {saved.gap}")
         if len(saved.uppers) and maximised(instance, cutoff) < maximised(instance, saved.cutoff):
             raise refusal(path, f"holds a search that needs the cutoff {saved.cutoff} or a better")
         return saved
+
+    def _nearly_fits(self, x: Ints) -> bool:
+        """Whether a selection obeys the knapsack and the rows once they are whole numbers."""
+        instance, _, rows, *_ = self._request
+        weights, capacity = whole_units(instance.weights, instance.capacity)
+        return bool(weights @ x <= capacity) and Rows.given([instance.constraints, rows]).hold_at(x)
 
     def _restore(self, saved: Saved, root: Subproblem) -> None:
         run, prepared = self._run, self._run.incumbent.prepared
@@ -116,8 +129,6 @@ class Checkpoint:
             return round_up(prepared.problem, bound)
 
         if saved.x is not None:
-            if not prepared.given.allows(saved.x):
-                raise refusal(self._path, "is damaged: its selection breaks a row")
             run.incumbent.offer_whole(saved.x)
         self._cutting.user_cuts |= saved.user_cuts
         run.upper = min(run.upper, level(saved.upper))

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from qkpbound.bounding.settling import promise, settle
 from qkpbound.certify import board as layout
 from qkpbound.certify.board import FREE_COUNT, WORK, Board, Snapshots, X, fix, rewind, snapshot
@@ -51,9 +53,22 @@ def branch(board: Board, snapshots: Snapshots, path: Path, upper: float) -> None
 
 
 @kernel
+def _drop_identical(board: Board, snapshots: Snapshots, path: Path, classes: Ints) -> None:
+    """If the last branch left an item out, leave out all that are identical to it.
+
+    This is orbital branching: a selection with one of them has its equal in the other branch.
+    """
+    last = int(snapshots.totals[path.counters[DEPTH] - 1, FREE_COUNT]) - 1
+    for place in range(-1 if board.values[last] else last - 1, -1, -1):
+        if classes[board.items[place]] == classes[board.items[last]]:
+            fix(board, place, np.bool_(False))
+
+
+@kernel
 def descend(
     board: Board,
     side: layout.Side | None,
+    classes: Ints,
     snapshots: Snapshots,
     path: Path,
     threshold: float,
@@ -63,12 +78,14 @@ def descend(
     """Go on with a search until it is FINISHED, has FOUND a leaf above the threshold, or is PAUSED.
 
     It pauses when the board's work or the path's node count reaches its limit. The board is then
-    at a node that has yet to be looked at.
+    at a node that has yet to be looked at. Items of one class are identical; there may be none.
     """
     counters = path.counters
     while board.totals[WORK] < work and counters[NODES] < nodes:
         counters[NODES] += 1
         board.totals[WORK] += NODE_WORK
+        if len(classes) and counters[DEPTH]:
+            _drop_identical(board, snapshots, path, classes)
         upper = settle(board, side, threshold, SEARCH_PATIENCE)
         if upper < threshold:
             if not backtrack(board, snapshots, path, threshold):

@@ -73,7 +73,11 @@ class Dive:
     def _advance(self, threshold: float, work: float, nodes: int) -> bool:
         """One slice of the search. Returns whether that has finished it."""
         board, snapshots, path = self._board, self._snapshots, self._path
-        outcome = descent.descend(board, self._side, snapshots, path, threshold, work, nodes)
+        # Most searches end before looking for identical items has paid.
+        items = self._problem.items
+        classes = self._incumbent.prepared.identical[items] if self.work > _SLICE else items[:0]
+        limits = threshold, work, nodes
+        outcome = descent.descend(board, self._side, classes, snapshots, path, *limits)
         if outcome == descent.FOUND:
             self._incumbent.offer(self._problem, layout.state_of(board) == 1)
             return not descent.backtrack(board, snapshots, path, threshold)

@@ -144,10 +144,10 @@ class Node:
     ) -> None:
         n = arguments.instance(instance).n
         plan = Plan.of(method, preset, start, families, solver, max_iterations, n)
-        state = arguments.fixings(fixed, n)
+        state, more, _ = arguments.restrictions(instance, fixed, rows)
         methods.check_size(plan.method, int(np.count_nonzero(state == FREE)))
         tree = _Tree(instance.with_constraints(None), plan, arguments.run_options(None, seed, 1))
-        self._bound(tree, None, state, arguments.linear_rows(rows, n), cutoff, time_limit)
+        self._bound(tree, None, state, more, cutoff, time_limit)
 
     def child(
         self,
@@ -162,10 +162,10 @@ class Node:
         Its work ends as soon as nothing in it can be better than `cutoff`.
         """
         n, child = len(self._state), object.__new__(Node)
-        new, more = arguments.fixings(fixed, n), arguments.linear_rows(rows, n)
+        new, more, _ = arguments.restrictions(self._tree.instance, fixed, rows)
         state, all_rows = np.where(new == FREE, self._state, new), self._rows
         if ((self._state != FREE) & (self._state != state)).any():
-            more = arguments.linear_rows([({}, -1)], n)  # an item that is both 0 and 1
+            more = Constraints.one(np.zeros(n), -np.inf, -1.0, "")  # an item is both 0 and 1
         if more is not None:
             all_rows = Constraints.of([*filter(None, [all_rows]), more], n)
         child._bound(self._tree, self, state, all_rows, cutoff, time_limit)

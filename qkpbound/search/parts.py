@@ -190,5 +190,7 @@ class Worker:
             return [(state, upper)]
         item = np.argmax(node.branching_scores()) if self.rule is None else self.rule(node)
         halves = [(state.copy(), min(upper, float(limit[item]))) for limit in limits]
-        halves[0][0][item], halves[1][0][item] = 0, 1
+        # Orbital branching: a selection with an identical item has its equal in the other half.
+        classes = self.run.incumbent.prepared.identical[node.problem.items]
+        halves[0][0][classes == classes[item]], halves[1][0][item] = 0, 1
         return halves[:: 1 if node.x[item] >= 0.5 else -1]

@@ -95,8 +95,7 @@ def solve(
     options = arguments.run_options(callback, seed, threads)
     parent = WarmStart.behind(start, n) if isinstance(start, Result) else None
     given = start.x if isinstance(start, Result) else start
-    x = None if given is None else arguments.selection(given, instance)
-    state, extra_rows = arguments.fixings(fixed, n), arguments.linear_rows(rows, n)
+    state, extra_rows, x = arguments.restrictions(instance, fixed, rows, given)
     request = opening.Request(
         instance, state, extra_rows, arguments.number(cutoff, "cutoff"), gap, None, x
     )

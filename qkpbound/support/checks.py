@@ -1,5 +1,7 @@
 """Checks on a user's numbers, with errors that name the place."""
 
+from collections.abc import Mapping
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -21,9 +23,18 @@ def numbers(values: Any, what: str) -> Matrix:
             # Convert first: a cell that is listed twice would be summed in its own narrow type.
             entries = values.tocoo()
             return sp.csr_array((entries.data.astype(float), entries.coords), shape=values.shape)
+        if isinstance(values, Mapping):  # NumPy would take the keys of some for the numbers
+            raise TypeError("it is a mapping")
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{what} must hold real numbers in a regular shape: {error}") from None
+
+
+def as_stated(values: Any) -> Any:
+    """Sound numbers as an array of Python's own, in which whole ones keep all their digits."""
+    exact = np.frompyfunc(lambda x: int(x) if isinstance(x, Integral) else float(x), 1, 1)
+    dense = values.toarray() if sp.issparse(values) else values
+    return np.asarray(exact(np.asarray(dense, dtype=object)), dtype=object)
 
 
 def check_finite(values: Matrix, what: str) -> None:

@@ -1,4 +1,4 @@
-"""The feasibility rule: weights and rows become whole numbers, and are then added exactly."""
+"""Weights and rows as whole numbers, which are added exactly. `inexact` completes the rule."""
 
 import math
 
@@ -11,8 +11,8 @@ from qkpbound.support.types import Floats, Ints
 DIGITS = 14
 _DECIMAL_ERROR = 1e-15
 # A limit such as 0.29 * 100 means the whole number just above it, but 6e14 + 0.5 does not.
-_NEARLY_WHOLE = 1e-6
-# A row that is not whole may be broken by this share of its size, so that thirds add up to 1.
+NEARLY_WHOLE = 1e-6
+# A row that is not whole may be broken by this share of its terms, so that thirds add up to 1.
 ROW_TOLERANCE = 1e-12
 
 
@@ -20,7 +20,7 @@ def exact_units(weights: Floats, capacity: float) -> tuple[Floats, int] | None:
     """Whole weights with their capacity, or None if they are not whole or too long to add."""
     if not np.array_equal(weights, np.floor(weights)):
         return None
-    room = math.floor(capacity + min(capacity * _DECIMAL_ERROR, _NEARLY_WHOLE))
+    room = math.floor(capacity + min(capacity * _DECIMAL_ERROR, NEARLY_WHOLE))
     if room < WHOLE_LIMIT:
         return weights, room
     wholes = [int(weight) for weight in weights.tolist()]
@@ -31,7 +31,14 @@ def exact_units(weights: Floats, capacity: float) -> tuple[Floats, int] | None:
     room //= divisor
     if room >= WHOLE_LIMIT:
         return None
-    return np.array([min(weight // divisor, room + 1) for weight in wholes], dtype=float), room
+    units = [weight // divisor if weight <= capacity else room + 1 for weight in wholes]
+    return np.array(units, dtype=float), room
+
+
+def is_too_long(weights: Floats, capacity: float) -> bool:
+    """Whether the weights are whole, and yet `whole_units` must cut them off."""
+    whole = capacity >= WHOLE_LIMIT and not (weights % 1).any()
+    return whole and exact_units(weights, capacity) is None
 
 
 def whole_units(weights: Floats, capacity: float) -> tuple[Floats, float]:
@@ -63,7 +70,7 @@ def whole_rows(
 ) -> tuple[Floats, Floats, Floats]:
     """The coefficients of CSR rows, and their limits, as whole numbers in lowest terms.
 
-    A whole row whose sizes add up to less than 2^53 is kept exactly. Any other may be broken by
+    A whole row whose sizes add up to less than 2^53 is kept exactly. Any other is relaxed by
     `ROW_TOLERANCE` of that sum. All sums over a new row are exact. A limit that cannot be broken
     becomes infinite, and one that cannot be met is brought to just outside the row's reach.
     """
@@ -82,7 +89,7 @@ def whole_rows(
     # The allowance always covers what rounding the coefficients can add.
     allowed = np.where(
         whole,
-        np.minimum(allowed, _NEARLY_WHOLE),
+        np.minimum(allowed, NEARLY_WHOLE),
         np.maximum(allowed - total(np.abs(scaled - units)), total(np.abs(scaled - units)) + 2),
     )
     divisors = np.zeros(len(low), dtype=np.int64)

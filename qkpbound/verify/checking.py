@@ -17,7 +17,16 @@ from qkpbound.instance import Instance
 from qkpbound.verify.form import Form
 from qkpbound.verify.integers import Wholes
 from qkpbound.verify.model import FREE, Objective, Rows
-from qkpbound.verify.stream import InvalidProofError, Stream, require, within
+from qkpbound.verify.stream import (
+    CALL,
+    FIRST_VERSION,
+    LOOP,
+    Budget,
+    InvalidProofError,
+    Stream,
+    require,
+    within,
+)
 
 # An exact number. The only floats are the two infinities, which are merely compared.
 Bound = Fraction | float
@@ -25,6 +34,11 @@ Bound = Fraction | float
 _MOST_EXPONENT = 1200
 # The memory for kept nodes, and what each takes beside a byte for each item.
 _MOST_KEPT_BYTES, _NODE_BYTES = 1 << 31, 300
+# Any proof may do this work, about a second's, and pass so often over the instance. Each of its
+# bytes earns more.
+_FREE_WORK, _FREE_PASSES, _WORK_PER_BYTE = 1 << 25, 400, 1 << 14
+# Its largest array may have so many bytes, and more for each entry of the instance and each byte.
+_FREE_BYTES, _BYTES_PER_ENTRY, _BYTES_PER_BYTE = 1 << 28, 256, 512
 TERMS = {"Y": Form.prices, "N": Form.count, "P": Form.products}
 TERMS |= {"S": Form.squares, "L": Form.semidefinite, "C": Form.cut}
 
@@ -63,10 +77,12 @@ def verify(
     done, literals = 0, sorted(2 * int(item) + int(value) for item, value in fixed.items())
     try:
         with open(proof, "rb") as file:
-            for letter, arguments in Stream(file, instance.n).steps():
+            budget = _budget(instance, os.fstat(file.fileno()).st_size)
+            stream = Stream(file, instance.n, budget)
+            for letter, arguments in stream.steps():
                 require((letter == "H") == (done == 0), "the header must come first, and once")
                 if letter == "H":
-                    tree = _Tree(instance, literals, *arguments)
+                    tree = _Tree(instance, literals, budget, stream.version, *arguments)
                 else:
                     tree.step(letter, arguments)
                 done += 1
@@ -84,6 +100,17 @@ def verify(
     return Verdict(status, lower, upper, tree.best, done)
 
 
+def _budget(instance: Instance, size: int) -> Budget:
+    """What a proof of so many bytes may ask for. docs/proofs.md compares it with what ours need."""
+    given, Q = instance.constraints, instance.Q
+    count = instance.n + (0 if given is None else 2 * len(given.names))
+    rows = count + (0 if given is None else 2 * given.A.nnz)
+    whole = rows + int(np.count_nonzero(Q) if isinstance(Q, np.ndarray) else Q.nnz)
+    presolve = 8 * count * (rows + CALL)  # propagating each literal, and restating each row
+    work = _FREE_WORK + presolve + _FREE_PASSES * whole + size * (_WORK_PER_BYTE + whole // 8)
+    return Budget(work, _FREE_BYTES + _BYTES_PER_ENTRY * whole + _BYTES_PER_BYTE * size)
+
+
 def _number(mantissa: int, exponent: int) -> Fraction:
     require(abs(exponent) <= _MOST_EXPONENT, "an exponent is out of range")
     return mantissa * Fraction(2) ** exponent
@@ -98,15 +125,19 @@ class _Tree:
     last: Any  # the last bound's form and majorant, which hold below its node too
     limits: dict[int, int]  # from that bound, by literal
 
-    def __init__(self, instance: Instance, fixed: list[int], *header: Any) -> None:
+    def __init__(
+        self, instance: Instance, fixed: list[int], budget: Budget, version: bytes, *header: Any
+    ) -> None:
         n, exponent, grain, grain_exponent, assumed = header
         require(n == instance.n, f"it is for another number of items than {instance.n:,}")
         require(assumed.tolist() == fixed, "it was made under other fixings: give them as `fixed`")
         self.unit, self.grain = _number(1, exponent), abs(_number(grain, grain_exponent))
-        self.n, self.rows, self.objective = n, Rows(instance), Objective(instance, exponent)
+        self.n, self.budget, self.version = n, budget, version
+        self.rows, self.objective = Rows(instance, budget), Objective(instance, exponent, budget)
         self.kept: dict[int, tuple[Wholes, Any]] = {}
         self.closed: Any = -math.inf
         self.lower: Bound = -math.inf
+        self.earlier: Bound = -math.inf  # `lower` before the last selection
         self.proved: Bound = math.inf
         self.best: list[int] | None = None
         self._enter(np.full(n, FREE, np.int8), math.inf)
@@ -114,12 +145,14 @@ class _Tree:
         self._fixed = assumed
         self._steps: dict[str, Callable[..., None]] = {
             **{"R": self.rows.add_sum, "Q": self.rows.add_clique, "W": self.rewrite},
+            **{"G": self.rows.add_tightened, "M": self.residues},
             **{"B": self.bound, "T": self.tangents, "F": self.fix, "I": self.imply},
             **{"D": self.divide, "K": self.keep, "O": self.open, "X": self.select, "E": self.end},
         }
 
     def step(self, letter: str, arguments: list[Any]) -> None:
         """Terms gather in the form until a bound uses them, or any other step drops them."""
+        self.budget.spend(CALL + self.n)
         if letter in TERMS:
             require(abs(arguments[0]) <= _MOST_EXPONENT, "an exponent is out of range")
             TERMS[letter](self._form(), *arguments)  # type: ignore[operator]
@@ -169,6 +202,18 @@ class _Tree:
         else:
             require((state[literals >> 1] == literals & 1).all(), "the rows do not force an item")
 
+    def residues(self, upper: int, lower: int, modulus: int) -> None:
+        """Empty a node where no sum lies between two opposite rows' limits, modulo a number."""
+        core = self.objective.core(self.state)
+        above, below = (self.rows.slack(row, core).tolist() for row in (upper, lower))
+        require(modulus > 0 and above[1:] == [-a for a in below[1:]], "the rows are not opposite")
+        slacks = {above[0] % modulus}
+        for value in above[1:]:
+            self.budget.spend(LOOP * len(slacks))
+            slacks |= {(slack + value) % modulus for slack in slacks}
+        require(min(slacks) > above[0] + below[0], "the rows may be met")
+        self.upper = -math.inf
+
     def divide(self, literal: int, name: int) -> None:
         """Go on with a literal true, and keep the half in which it is false."""
         require(0 <= literal < 2 * self.n, "no such literal")
@@ -190,21 +235,31 @@ class _Tree:
         self._enter(*self.kept.pop(name))
 
     def select(self, items: Wholes) -> None:
-        """Value a feasible selection. If it is all that the node holds, that empties the node."""
+        """Value a feasible selection. If it is all that the node holds, that empties the node.
+
+        Only then may it break a row as stated, and it is not valued.
+        """
         x = np.zeros(self.n, np.int8)
         x[within(items, self.n, "item")] = 1
         obeys = (x[self._fixed >> 1] == self._fixed & 1).all()
         require(obeys and self.rows.implied(x) is not None, "its selection is not feasible")
         value = sum((p * count for p, count in self.objective.profits(x == 1)), Fraction(0))
-        if value > self.lower:
+        self.earlier, is_all = self.lower, (x == self.state).all()
+        if value > self.lower and self.rows.hold_as_stated(x):
             self.lower, self.best = value, np.flatnonzero(x).tolist()
-        if (x == self.state).all():
+        require(is_all or value <= self.lower, "its selection is not feasible")
+        if is_all:
             self.upper = -math.inf
 
     def end(self, infinite: int, mantissa: int, exponent: int) -> None:
         """Close every node, round the bound down to a possible value, and compare the claim."""
         units = max([self.closed, self.upper, *(upper for _, upper in self.kept.values())])
         upper = units if isinstance(units, float) else units * self.unit
+        claim = (
+            (math.inf if infinite > 0 else -math.inf) if infinite else _number(mantissa, exponent)
+        )
+        if upper > claim:
+            upper = min(upper, self._trivial_bound())
         if isinstance(upper, Fraction) and (self.grain or self.best is None):
             profits, grain = self.objective.profits(np.ones(self.n, bool)), self.grain
             if grain:  # no value is further than `noise` from a multiple of it
@@ -213,10 +268,18 @@ class _Tree:
             if upper < sum(p * count for p, count in profits if p < 0):
                 upper = -math.inf
         self.proved = max(upper, self.lower)
-        claim = (
-            (math.inf if infinite > 0 else -math.inf) if infinite else _number(mantissa, exponent)
-        )
-        require(self.proved <= max(claim, self.lower), "it does not reach the bound that it claims")
+        require(upper <= claim, "it does not reach the bound that it claims")
+        # Version 1 leaves out of its claim the selections that it has valued before the last.
+        exempt = self.earlier if self.version == FIRST_VERSION else -math.inf
+        require(self.lower <= max(claim, exempt), "its own selection is better than it claims")
+
+    def _trivial_bound(self) -> Fraction:
+        """Every profit that the user's fixings leave possible, and the losses that they force."""
+        state = np.full(self.n, FREE, np.int8)
+        state[self._fixed >> 1] = self._fixed & 1
+        gains = (p * count for p, count in self.objective.profits(state != 0) if p > 0)
+        losses = (p * count for p, count in self.objective.profits(state == 1) if p < 0)
+        return sum([*gains, *losses], Fraction(0))
 
     def _enter(self, state: Wholes, upper: Any) -> None:
         self.state, self.upper, self.form, self.last, self.limits = state, upper, None, None, {}

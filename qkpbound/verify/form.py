@@ -9,14 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from qkpbound.verify.integers import Wholes, dot, fitted, largest, norm, scaled
+from qkpbound.verify.integers import LIMIT, Wholes, dot, fitted, largest, norm, scaled
 from qkpbound.verify.model import Core, Rows
-from qkpbound.verify.stream import require, within
+from qkpbound.verify.stream import CALL, LOOP, Budget, require, within
 
 # These limit the memory and the time that one step can take.
 MOST_DENSE_ITEMS, MOST_CORNERS, _MOST_STATES = 6000, 16, 1000
 # The product of two numbers of so many bits fits in an int64.
 _MOST_SPLIT_BITS = 30
+# For the budget: `dot` splits its numbers into pieces of about so many bits, and multiplies so
+# many of those in the time of one operation on an entry.
+_PIECE_BITS, _PRODUCTS = 32, 16
+_INT_BITS = LIMIT.bit_length() - 1
 
 
 class Form:
@@ -24,6 +28,7 @@ class Form:
 
     def __init__(self, rows: Rows, core: Core) -> None:
         self.rows, self.core, self.order = rows, core, len(core.items) + 1
+        self.budget = rows.budget
         self.vector = np.array([core.constant, *core.linear.tolist()], dtype=object)
         self.matrix: Wholes | None = None
         self.factor: tuple[Wholes, int] | None = None
@@ -33,8 +38,9 @@ class Form:
         """Multiples of the rows' slacks."""
         known = self.rows
         require(len(rows) == len(prices) and (prices >= 0).all(), "a price is negative or missing")
+        self.budget.spend(len(known.items) + len(known.limits) + LOOP * self.order)
         by_row = fitted(np.zeros(len(known.limits), int), (norm(prices) + 1) * (known.size + 1))
-        by_row[within(rows, len(by_row), "row")] = prices
+        np.add.at(by_row, within(rows, len(by_row), "row"), prices.astype(by_row.dtype))
         charges = np.zeros(known.n, by_row.dtype)
         np.add.at(charges, known.items, by_row[known.owners] * known.values)
         room = int((by_row * known.limits).sum()) - int(charges[self.core.state == 1].sum())
@@ -52,8 +58,10 @@ class Form:
     def products(self, exponent: int, rows: Wholes, literals: Wholes) -> None:
         """Each row's slack times its own sum of literals."""
         require(len(literals) == len(rows) * self.order > 0, "wrong lengths")
+        self.budget.spend(CALL * len(rows))
         slacks = np.array([self.rows.slack(row, self.core) for row in rows.tolist()])
-        self._add(dot(_affine(literals.reshape(-1, self.order)).T, slacks), exponent)
+        factors = _affine(literals.reshape(-1, self.order)).T
+        self._add(self._dot(factors, slacks, exponent), exponent)
 
     def squares(self, exponent: int, places: Wholes, values: Wholes, multipliers: Wholes) -> None:
         """Multiples of t (t - 1), where t = values'y[places] is a whole number."""
@@ -61,6 +69,7 @@ class Form:
         require(len(places) == len(values) == width * len(multipliers) > 0, "wrong lengths")
         require(width <= MOST_CORNERS and (multipliers >= 0).all(), "a square is not allowed")
         size = (norm(multipliers) + 1) * (width * largest(values) + 1) ** 2 * 2
+        self.budget.fill(width * len(places) + self.order**2, size.bit_length())
         places = within(places, self.order, "place").reshape(-1, width)
         values = fitted(values, size).reshape(-1, width)
         weighed, total = values * fitted(multipliers, size)[:, None], self._zeros(values.dtype)
@@ -74,7 +83,7 @@ class Form:
         rank, rest = divmod(len(entries), self.order)
         require(not rest and 0 < rank <= self.order <= MOST_DENSE_ITEMS + 1, "wrong lengths")
         self.factor = factor, _ = entries.reshape(self.order, rank), exponent
-        self._add(dot(factor, factor.T), exponent)
+        self._add(self._dot(factor, factor.T, exponent), exponent)
 
     def cut(self, exponent: int, row: int, a: Wholes, b: Wholes, c: Wholes, g: Wholes) -> None:
         """h = sum of c y_a y_b, which a row keeps from being negative, times some literals."""
@@ -85,7 +94,8 @@ class Form:
         given = {used[0]: int(g[used[0]] > 0)} if len(used) == 1 and used[0] else {}
         terms = list(zip(a.tolist(), b.tolist(), c.tolist(), strict=True))
         slack = self.rows.slack(row, self.core).tolist()
-        require(_never_negative(terms, slack, given), "a cut does not follow from its row")
+        follows = _never_negative(terms, slack, given, self.budget)
+        require(follows, "a cut does not follow from its row")
         factors = _affine(g[None])[0]
         for place in np.flatnonzero(factors).tolist():
             coefficients = c.astype(object) * int(factors[place])
@@ -96,6 +106,7 @@ class Form:
         first, second, profits = self.core.first + 1, self.core.second + 1, self.core.profits
         if self.matrix is None:
             return first, second, fitted(profits, 4 * self._size)
+        self.budget.fill(self.order**2, (4 * self._size).bit_length(), 2)
         both = self.matrix + self.matrix.T
         both[first, second] += fitted(profits, 4 * self._size)
         first, second = np.nonzero(~np.tri(self.order - 1, dtype=bool))
@@ -108,6 +119,7 @@ class Form:
         """
         first, second, profits = self.pairs()
         require(0 <= bits <= _MOST_SPLIT_BITS and len(splits) in (1, len(profits)), "wrong splits")
+        self.budget.fill(len(profits), (4 * self._size).bit_length())
         splits, sizes = within(splits, (1 << bits) + 1, "split"), np.abs(profits)
         shares = (sizes >> bits) * splits + ((sizes & (1 << bits) - 1) * splits >> bits)
         losses = profits < 0
@@ -128,17 +140,31 @@ class Form:
         require(len(points) % factor.shape[1] == 0, "wrong lengths")
         points = points.reshape(-1, factor.shape[1])
         require(len(points) <= 2 * self.order, "there are too many tangents")
-        changes = -2 * dot(points, factor.T).astype(object)
+        self.budget.fill(len(points) * self.order, max(largest(majorant).bit_length(), 64))
+        changes = -2 * self._dot(points, factor.T, exponent).astype(object)
         changes[:, 0] += (points.astype(object) ** 2).sum(axis=1)
         return majorant + scaled(changes, exponent)
+
+    def _dot(self, left: Wholes, right: Wholes, exponent: int) -> Wholes:
+        """The product, paid for at the length that it has once it is scaled."""
+        a, b = largest(left).bit_length(), largest(right).bit_length()
+        pieces = (1 + a // _PIECE_BITS) * (1 + b // _PIECE_BITS)
+        entries = len(left) * right.shape[1]
+        self.budget.fill(entries, a + b + len(right).bit_length() + max(exponent, 0), pieces)
+        self.budget.spend(pieces * (CALL + entries * len(right) // _PRODUCTS))
+        return dot(left, right)
 
     def _zeros(self, dtype: Any) -> Wholes:
         require(self.order <= MOST_DENSE_ITEMS + 1, "a node is too large for products")
         return np.zeros((self.order, self.order), dtype)
 
     def _add(self, terms: Wholes, exponent: int, places: tuple[Wholes, ...] = ()) -> None:
-        terms = scaled(terms, exponent)
+        self.budget.spend(CALL)
+        self.budget.fill(terms.size, max(largest(terms).bit_length() + exponent, 0))
+        terms, bits = scaled(terms, exponent), (4 * self._size).bit_length()
         self._size += norm(terms)
+        if not places or self.matrix is None or bits <= _INT_BITS < (4 * self._size).bit_length():
+            self.budget.fill(self.order**2, (4 * self._size).bit_length())
         self.matrix = self._zeros(int) if self.matrix is None else self.matrix
         self.matrix, terms = fitted(self.matrix, 4 * self._size), fitted(terms, 4 * self._size)
         if places:
@@ -157,13 +183,14 @@ def _affine(literals: Wholes) -> Wholes:
 
 
 def _never_negative(
-    terms: list[tuple[int, int, int]], slack: list[int], given: dict[int, int]
+    terms: list[tuple[int, int, int]], slack: list[int], given: dict[int, int], budget: Budget
 ) -> bool:
     """Whether sum of c y_a y_b >= 0 wherever slack'y >= 0. Its products must be disjoint.
 
     Unless it is plainly at least the slack, it is minimised by dynamic programming over its items
     and pairs, keeping for each value the most room that can be left.
     """
+    budget.spend(4 * LOOP * len(slack))
     own, paired = [0] * len(slack), dict[tuple[int, int], int]()
     for a, b, c in terms:
         if a:
@@ -186,6 +213,7 @@ def _never_negative(
         )
     rooms = {0: sum(max(room for _, room in block) for block in blocks)}
     for block in (block for block in blocks if any(value for value, _ in block)):
+        budget.spend(LOOP * len(rooms) * len(block))
         most, before, rooms = max(room for _, room in block), rooms, {}
         for (total, left), (value, room) in product(before.items(), block):
             if left + room - most > rooms.get(total + value, -1):

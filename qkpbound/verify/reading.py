@@ -1,6 +1,7 @@
 """Which selections are feasible: the weights and rows as whole numbers, in rational arithmetic.
 
 Whole data are kept. Decimals are read so that whatever is feasible in real arithmetic stays so.
+A selection must obey the whole numbers, on which bounds rest, and also each `stated_row`.
 """
 
 import math
@@ -14,7 +15,7 @@ _DIGITS = 14
 _DECIMAL_ERROR = Fraction(1, 10**15)
 # A limit such as 0.29 * 100 means the whole number just above it.
 _NEARLY_WHOLE = Fraction(1, 10**6)
-# A row of decimals may be broken by this share of its size, so that thirds add up to 1.
+# A row of decimals may be broken by this share of its terms, so that thirds add up to 1.
 _ROW_ALLOWANCE = Fraction(1, 10**12)
 
 
@@ -53,6 +54,14 @@ def whole_row(values: list[float], low: float, high: float) -> tuple[list[int], 
     top, bottom = min(max(top, least - 1), most), min(max(bottom, least), most + 1)
     divisor = math.gcd(*units) or 1
     return [unit // divisor for unit in units], -(-bottom // divisor), top // divisor
+
+
+def stated_row(values: list[float], limit: float) -> tuple[list[Fraction], Fraction]:
+    """a'x <= b as (a - e |a|)'x <= b + e |b|, so that only the terms in use earn an allowance."""
+    exact, top = [Fraction(value) for value in values], Fraction(limit)
+    if all(a.denominator == 1 for a in exact) and not 0 < math.ceil(top) - top <= _NEARLY_WHOLE:
+        return exact, top
+    return [a - _ROW_ALLOWANCE * abs(a) for a in exact], top + _ROW_ALLOWANCE * abs(top)
 
 
 def _lowest_terms(units: list[int], room: int) -> tuple[list[int], int]:

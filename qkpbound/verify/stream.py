@@ -1,5 +1,6 @@
 """A proof's file as a series of steps, each a letter with some numbers and arrays."""
 
+import math
 import os
 import struct
 import zlib
@@ -9,14 +10,15 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from qkpbound.errors import InputError, SizeError
-from qkpbound.verify.integers import Wholes, fitted, largest
+from qkpbound.verify.integers import LIMIT, Wholes, fitted, largest
 
-TITLE, VERSION = b"qkpbound proof ", b"1\n"
+TITLE, FIRST_VERSION, VERSION = b"qkpbound proof ", b"1\n", b"2\n"
 # For each letter: how many single numbers follow it, and then how many arrays.
 SHAPES = {"H": (4, 1), "R": (1, 3), "Q": (0, 1), "W": (0, 3), "Y": (1, 2), "N": (3, 0)}
 SHAPES |= {"P": (1, 2), "S": (1, 3), "L": (1, 1), "C": (2, 4), "B": (1, 1), "T": (0, 2)}
 SHAPES |= {"F": (0, 1), "I": (0, 1), "D": (2, 0), "K": (1, 0), "O": (1, 0), "X": (0, 1)}
-SHAPES |= {"E": (3, 0)}
+SHAPES |= {"G": (2, 2), "M": (3, 0), "E": (3, 0)}
+_NOT_IN_FIRST_VERSION = "GM"
 ARRAY_HEAD = struct.Struct("<BI")
 # A file of this size would take about an hour to check.
 MOST_BYTES = 1 << 33
@@ -27,6 +29,10 @@ SPARE_ENTRIES = 1 << 22
 # Real steps take more than a byte of the file each. A file that only repeats itself takes less.
 _FREE_STEPS = 1000
 _PIECE = 1 << 12
+# In operations on array entries: a turn of a Python loop, and a call of several NumPy functions.
+LOOP, CALL = 20, 1000
+# What a Python integer takes beside its digits, with its place in an array.
+_OBJECT_BYTES = 48
 
 
 class InvalidProofError(InputError):
@@ -45,25 +51,49 @@ def within(values: Wholes, end: int, what: str) -> Wholes:
     return values
 
 
+class Budget:
+    """The work that a proof may still ask for, in array entries, and its largest array's bytes.
+
+    Every part of a step pays before it runs. The writer of proofs has no limits.
+    """
+
+    def __init__(self, work: float = math.inf, memory: float = math.inf) -> None:
+        self.work, self.memory = work, memory
+
+    def spend(self, work: int) -> None:
+        """Pay for so many operations on entries."""
+        self.work -= work
+        require(self.work >= 0, "it asks for more work than its size and the instance's allow")
+
+    def fill(self, entries: int, bits: int, passes: int = 1) -> None:
+        """Pay for some passes over a new array, whose numbers may be too long for an int64."""
+        size = 8 if 1 << bits <= LIMIT else _OBJECT_BYTES + bits // 8
+        require(entries * size <= self.memory, "it asks for more memory than its size allows")
+        self.spend(passes * entries * size // 8)
+
+
 class Stream:
     """Inflates no more than the array that is being read."""
 
-    def __init__(self, file: BinaryIO, n: int) -> None:
+    def __init__(self, file: BinaryIO, n: int, budget: Budget | None = None) -> None:
         self._file, self._most_entries = file, 2 * n * n + SPARE_ENTRIES
         self._inflater, self._ready = zlib.decompressobj(), bytearray()
+        self._budget = budget or Budget()
         if os.fstat(file.fileno()).st_size > MOST_BYTES:
             raise SizeError(f"{file.name} is above the limit of {MOST_BYTES:,} bytes for a proof")
         if file.read(len(TITLE)) != TITLE:
             raise InputError(f"{file.name} is not a proof written by qkpbound")
-        if file.read(len(VERSION)) != VERSION:
-            raise InputError(f"{file.name} is not in version {int(VERSION)} of the proof format")
+        self.version = file.read(len(VERSION))
+        if self.version not in (FIRST_VERSION, VERSION):
+            raise InputError(f"{file.name} is not in version 1 or 2 of the proof format")
 
     def steps(self) -> Iterator[tuple[str, list[Any]]]:
         """Each step's letter and arguments, up to and with the last."""
         letter, count = "", 0
         while letter != "E":
             letter, count = chr(self._take(1)[0]), count + 1
-            require(letter in SHAPES, f"there is no step {letter!r}")
+            too_new = self.version == FIRST_VERSION and letter in _NOT_IN_FIRST_VERSION
+            require(letter in SHAPES and not too_new, f"there is no step {letter!r}")
             require(count <= _FREE_STEPS + self._file.tell(), "it has more steps than bytes")
             singles, arrays = SHAPES[letter]
             numbers = self._array() if singles else np.zeros(0, np.int64)
@@ -78,6 +108,7 @@ class Stream:
         width, length = ARRAY_HEAD.unpack(self._take(ARRAY_HEAD.size))
         require(0 < width <= MOST_WIDTH, f"an array has numbers of {width} bytes")
         require(length * max(width, 8) <= 8 * self._most_entries, "an array is too long")
+        self._budget.spend(length * (1 if width < 8 else LOOP))
         data = self._take(width * length)
         if width < 8:
             padded = np.zeros((length, 8), np.uint8)

@@ -251,7 +251,7 @@ def test_oversized_and_endless_proofs_are_refused_at_once(path, monkeypatch):
     for endless in (os.devnull, path.parent):
         with pytest.raises(qb.InputError, match="no regular file"):
             qb.verify(THREE, endless)
-    path.write_bytes(stream.TITLE + b"2\n")
+    path.write_bytes(stream.TITLE + b"3\n")
     with pytest.raises(qb.InputError, match="version 1"):
         qb.verify(THREE, path)
     monkeypatch.setattr(stream, "MOST_BYTES", 10)

@@ -173,6 +173,11 @@ def test_trivial_instances(path, instance):
         assert assert_proved(instance, run(instance, proof=path), path).status == "optimal"
 
 
+def test_a_knapsack_is_proved_from_its_own_row_and_not_a_weaker_one(path, no_heuristics):
+    rows = [[3, 4], [-1, -1]], -np.inf, 0
+    assert_solved(qb.Instance(np.diag([-10, 2]), constraints=rows), path)
+
+
 def test_rows_that_contradict_each_other_are_proved_infeasible(path):
     ones = np.ones(30)
     for rows in ([(ones, 9, np.inf), (ones, 0, 7)], [(2 * ones, 7, 7)]):
