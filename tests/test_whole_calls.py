@@ -1,0 +1,87 @@
+"""Drawn models under drawn calls, against exact enumeration.
+
+QKPBOUND_CASES sets how many there are. A failure names its seed.
+"""
+
+import os
+
+import numpy as np
+import pytest
+from drawn_calls import Oracle, drawn_model, drawn_restrictions, pick
+
+import qkpbound as qb
+
+CASES, BATCHES = int(os.environ.get("QKPBOUND_CASES", 1600)), 16
+METHODS = ["auto", "auto", "auto", "rows", "linearisation", "sdp", "lowrank"]
+
+
+def drawn_cutoff(random, oracle):
+    """Half of the time, at or beside the optimum or another selection's value."""
+    if random.random() < 0.5:
+        return None
+    other = pick(random, oracle.values) / oracle.common
+    value = float(oracle.best) if oracle.feasible.any() and random.random() < 0.6 else other
+    return oracle.sign * (value + pick(random, [0, 0, 1, -1, 0.05 * value, -0.05 * value]))
+
+
+def drawn_start(random, oracle):
+    """Half of the time: any selection, a feasible one, or the result of another call."""
+    kind = pick(random, [None, None, None, "any", "feasible", "result"])
+    if kind == "result":
+        return qb.bound(oracle.instance, "rows", max_iterations=2)
+    wanted = oracle.every[oracle.feasible | (kind == "any")]
+    return pick(random, wanted) if kind and len(wanted) else None
+
+
+def check_solve(random, instance, call, proof):
+    oracle = Oracle(instance, **call)
+    goal = {"cutoff": drawn_cutoff(random, oracle), "gap": pick(random, [0, 0, 0, 0.05, 0.3, 1])}
+    proof = proof if random.random() < 0.3 else None
+    if proof and call.pop("rows", None):
+        oracle.instance = instance = oracle.whole
+    start = drawn_start(random, oracle)
+    if isinstance(start, np.ndarray) and not instance.fits(start):
+        with pytest.raises(qb.InputError, match="start"):
+            qb.solve(instance, **call, **goal, start=start)
+        start = None
+    result = qb.solve(instance, **call, **goal, start=start, proof=proof, threads=1)
+    oracle.check(result, **goal)
+    if proof:
+        oracle.check_proof(result, proof)
+
+
+def check_bound(random, instance, call):
+    oracle, method = Oracle(instance, **call), pick(random, METHODS)
+    cutoff, limit = drawn_cutoff(random, oracle), pick(random, [None, None, None, 0])
+    parent = qb.bound(instance, max_iterations=3) if random.random() < 0.3 else None
+    options = {"cutoff": cutoff, "warm_start": parent, "max_iterations": 8, "threads": 1}
+    oracle.check(qb.bound(instance, method, limit, **call, **options), cutoff)
+
+
+def check_node(random, instance, call):
+    root, oracle = qb.Node(instance), Oracle(instance, **call)
+    Oracle(instance).check(root)
+    cutoff = drawn_cutoff(random, oracle)
+    oracle.check(root.child(**call, cutoff=cutoff), cutoff)
+
+
+def check_case(seed, proof):
+    random = np.random.default_rng(seed)
+    instance, inside = drawn_model(random)
+    call, kind = drawn_restrictions(random, instance.n, inside), random.random()
+    if kind < 0.7:
+        check_solve(random, instance, call, proof)
+    else:
+        (check_bound if kind < 0.85 else check_node)(random, instance, call)
+
+
+@pytest.mark.parametrize("batch", range(BATCHES))
+def test_every_call_agrees_with_enumeration(batch, request, tmp_path):
+    if batch % 2:
+        request.getfixturevalue("no_heuristics")
+    for seed in range(batch, CASES, BATCHES):
+        try:
+            check_case(seed, tmp_path / "drawn.proof")
+        except Exception as error:
+            error.add_note(f"the seed is {seed}")
+            raise
