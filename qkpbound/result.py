@@ -1,5 +1,6 @@
 """What `bound` and `solve` return."""
 
+import io
 import math
 import pickle
 from dataclasses import dataclass, field
@@ -12,6 +13,13 @@ from qkpbound.support.types import Floats, Ints, Matrix
 _ROUNDING = 1e-9
 # Raise this whenever a class behind `Result._memory` changes. Older pickles then load without it.
 _MEMORY_VERSION = 2
+# Where release 0.2 had a class that has only moved since.
+_MOVED = {
+    ("qkpbound.relaxations.rows.tuning", "RowsStart"): (
+        "qkpbound.relaxations.lagrangian.solver",
+        "LagrangianStart",
+    )
+}
 
 
 def relative_gap(lower: float, upper: float) -> float:
@@ -74,6 +82,10 @@ class Result:
     perturbation, cuts
         From CWICS only: Qp over all the items, and the cuts in force, which hold for the selections
         that obey the run's fixings and `fixed`.
+    statistics
+        For each technique and heuristic, by the name that `without` takes: its `calls`, `seconds`,
+        `nodes_closed`, `items_fixed` and `selections_found`, and how often it was `ruled_out`
+        where it would have applied.
     """
 
     lower: float
@@ -90,6 +102,7 @@ class Result:
     _memory: Any = field(default=None, repr=False)
     perturbation: Matrix | None = field(default=None, repr=False, kw_only=True)
     cuts: tuple[Any, ...] = field(default=(), repr=False, kw_only=True)
+    statistics: dict[str, dict[str, float]] = field(default_factory=dict, repr=False, kw_only=True)
 
     @property
     def gap(self) -> float:
@@ -106,7 +119,7 @@ class Result:
         return {**vars(self), "_memory": sealed(self._memory)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _memory=unsealed(state["_memory"]))
+        vars(self).update({"statistics": {}} | state, _memory=unsealed(state["_memory"]))
 
 
 def memory_version() -> int:
@@ -121,4 +134,9 @@ def sealed(memory: Any) -> tuple[int, bytes]:
 
 def unsealed(envelope: tuple[int, bytes]) -> Any:
     """What is in an envelope of this version, or else None."""
-    return pickle.loads(envelope[1]) if envelope[0] == _MEMORY_VERSION else None
+    return _Unpickler(io.BytesIO(envelope[1])).load() if envelope[0] == _MEMORY_VERSION else None
+
+
+class _Unpickler(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        return super().find_class(*_MOVED.get((module, name), (module, name)))

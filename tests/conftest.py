@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
+import steering
 from hypothesis import HealthCheck, settings
 
 # The matrices are small, and workers that each start a BLAS pool only get in each other's way.
@@ -25,32 +26,26 @@ def data():
 @pytest.fixture
 def no_heuristics(monkeypatch):
     """Leave all the work to the bounds, so that a wrong fixing or prune loses the optimum."""
-    from qkpbound.bounding import primal
-
-    for name in ("tabu", "anneal", "round_greedily", "round_relaxed"):
-        monkeypatch.setattr(primal, name, lambda *_: None)
+    steering.heuristics_off(monkeypatch)
 
 
-@pytest.fixture(params=["dives", "sdp", "mixed", "no board"])
+@pytest.fixture(params=["subtrees", "sdp", "mixed", "no workspace"])
 def deep_search(request, monkeypatch, no_heuristics):
-    """Make small instances go through the list of open parts, with each kind of node."""
-    from qkpbound.bounding import methods, tuning
-    from qkpbound.relaxations import rows
-    from qkpbound.search import dive, kinds, ledger, parts, root, tree
+    """Make small instances go through the list of open nodes, under each leader."""
+    from qkpbound.bounding.techniques.factored_sdp import FactoredSdp
+    from qkpbound.bounding.techniques.subtree_search import SubtreeSearch
 
     mode = request.param
-    monkeypatch.setattr(methods, "STRONG", ())
-    monkeypatch.setattr(methods, "BEFORE_BRANCHING", ())
-    monkeypatch.setattr(tuning, "WORTH_SHRINKING", 2)
-    monkeypatch.setattr(root, "DIVE_WORK", 1e4)
-    monkeypatch.setattr(parts, "DIVE_WORK", 1e5 if mode == "dives" else 1e4)
-    monkeypatch.setattr(parts, "_DIVE_SWEEPS", 0)
-    monkeypatch.setattr(kinds, "SEMIDEFINITE_LEAST_ITEMS", 3 if mode in ("sdp", "mixed") else 99)
-    monkeypatch.setattr(tree, "_MOST_PARTS", 5)
-    monkeypatch.setattr(dive, "_SLICE", 1)
-    monkeypatch.setattr(ledger, "_TRIAL_SHARE", 1e3 * (mode == "mixed"))
-    prefers = {"sdp": lambda *_: True, "mixed": lambda _, work, n, gap: n % 2}
-    monkeypatch.setattr(ledger.Ledger, "prefers_semidefinite", prefers.get(mode, lambda *_: False))
-    if mode == "no board":
-        monkeypatch.setattr(rows, "_ANY_DENSITY_ITEMS", 0)
-        monkeypatch.setattr(rows, "_LEAST_DENSITY", 9)
+    steering.short_subtrees(monkeypatch, 1e5 if mode == "subtrees" else 1e4)
+    steering.tune(monkeypatch, most_open_nodes=5, factored_least_items=99)
+    if mode == "subtrees":
+        steering.tune(monkeypatch, first_subtree_shares=(0.1,))
+    elif mode == "sdp":
+        steering.factored_leads(monkeypatch)
+    elif mode == "mixed":
+        steering.only_in_the_tree(monkeypatch, "factored_sdp")
+        steering.tune(monkeypatch, factored_least_items=3)
+        for technique in (FactoredSdp, SubtreeSearch):
+            monkeypatch.setattr(technique, "share", 1e3)
+    elif mode == "no workspace":
+        steering.no_workspace(monkeypatch)

@@ -16,6 +16,9 @@ import time
 from functools import cache
 from pathlib import Path
 
+import pytest
+import steering
+
 NEVER = 10**9
 # Long enough to compile every kernel on a busy machine.
 PATIENCE_SECONDS = 600
@@ -32,27 +35,17 @@ def hard():
     return instance, optimum(instance)
 
 
-def deepen(setattr=setattr):
-    """No heuristics, and a few nodes for each part."""
-    from qkpbound.bounding import methods, primal
-    from qkpbound.search import kinds, parts, root
-
-    for name in ("tabu", "round_greedily", "round_relaxed"):
-        setattr(primal, name, lambda *_: None)
-    for module in (root, parts):
-        setattr(module, "DIVE_WORK", 1e3)
-    for name in ("STRONG", "BEFORE_BRANCHING"):
-        setattr(methods, name, ())
-    setattr(parts, "_DIVE_SWEEPS", 0)
-    setattr(kinds, "SEMIDEFINITE_LEAST_ITEMS", 99)
+def deepen(monkeypatch=None):
+    """No heuristics, and a few nodes for each subtree."""
+    monkeypatch = monkeypatch or pytest.MonkeyPatch()
+    steering.heuristics_off(monkeypatch)
+    steering.tune(monkeypatch, subtree_work=1e3, subtree_sweeps=0, factored_least_items=99)
 
 
-def shorten_tasks(setattr=setattr):
-    """A cluster's task ends after one part."""
-    from qkpbound.search import remote
-
-    setattr(remote, "_TASK_SECONDS", 0.0)
-    setattr(remote, "_MOST_TASKS_A_SECOND", float("inf"))
+def shorten_tasks(monkeypatch=None):
+    """A cluster's task ends after one node."""
+    monkeypatch = monkeypatch or pytest.MonkeyPatch()
+    steering.tune(monkeypatch, task_seconds=0.0, most_tasks_a_second=float("inf"))
 
 
 def until(condition, process=None):
@@ -82,7 +75,7 @@ class Processes(list):
 
 
 def _hang_after(count, flag):
-    from qkpbound.search.parts import Worker
+    from qkpbound.search.worker import Worker
 
     process, done = Worker.process, itertools.count()
 

@@ -101,11 +101,13 @@ def test_fixing_items_keeps_the_objective(seed):
 
 
 @given(st.integers(0, 10**6), st.sampled_from([1, 0.01, 1 / 7, np.pi, 1e-30]))
-def test_every_value_lies_on_the_grain(seed, unit):
+def test_every_value_is_a_multiple_of_the_granularity(seed, unit):
     instance, x = awkward(seed), np.random.default_rng(seed).integers(2, size=14)
     scaled = qb.Instance(instance.Q * unit, instance.weights, instance.capacity)
     problem, value = Problem.of(scaled), scaled.value(x[: scaled.n])
-    assert problem.grain == 0 or abs(math.remainder(value, problem.grain)) <= problem.noise
+    assert (
+        problem.granularity == 0 or abs(math.remainder(value, problem.granularity)) <= problem.noise
+    )
 
 
 @pytest.mark.parametrize("density", [0.05, 0.5])

@@ -1,1 +1,1 @@
-"""One node: the order of stages, fixing, probing and warm starts."""
+"""Work on one node: the techniques, the rule that gives them turns, and `bound`."""

@@ -1,12 +1,13 @@
 """Checks on the arguments of `bound` and `solve`."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from qkpbound.bounding.table import NAMES
 from qkpbound.constraints import Constraints
 from qkpbound.cuts.families import listed, separators
 from qkpbound.errors import InputError
@@ -53,7 +54,7 @@ def whole(value: Any, what: str, least: int) -> int | None:
     return int(value)
 
 
-def run_options(callback: Any, seed: Any, threads: Any) -> dict[str, Any]:
+def run_options(callback: Any, seed: Any, threads: Any, without: Any) -> dict[str, Any]:
     """The options that every run takes."""
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function of one Step, not {callback!r}")
@@ -61,7 +62,17 @@ def run_options(callback: Any, seed: Any, threads: Any) -> dict[str, Any]:
         "callback": callback,
         "seed": whole(seed, "seed", 0) or 0,
         "threads": whole(threads, "threads", 1) or min(available_cores(), 8),
+        "without": left_out(without),
     }
+
+
+def left_out(names: Any) -> frozenset[str]:
+    """Names of techniques and heuristics, as a list or with commas between them."""
+    if isinstance(names, str):
+        names = [name.strip() for name in names.split(",")]
+    if names is not None and not isinstance(names, Iterable):
+        raise InputError(f"without must be a list of names, not {names!r}")
+    return frozenset(choice(name, "technique", NAMES) for name in (() if names is None else names))
 
 
 class Restrictions(NamedTuple):
@@ -136,7 +147,7 @@ def _selection(x: Any, given: Instance) -> Bools:
 
 
 def families(given: Any) -> list[Any] | None:
-    """Users' classes are loaded once; built-in names get their settings from each stage."""
+    """Users' classes are loaded once; built-in names get their settings from each relaxation."""
     if given is None:
         return None
     named = listed(given)

@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qkpbound.bounding import arguments, opening
-from qkpbound.bounding.cascade import Stage
-from qkpbound.bounding.methods import METHODS, check_size
+from qkpbound.bounding import arguments, methods
+from qkpbound.bounding.context import Context
+from qkpbound.bounding.opening import Request, carry_out
 from qkpbound.bounding.run import Callback
-from qkpbound.bounding.stages import Stages
 from qkpbound.bounding.warm_start import WarmStart
 from qkpbound.cwics import export
 from qkpbound.cwics.cqp import check_solver
@@ -19,7 +18,6 @@ from qkpbound.cwics.parameters import Parameters, paper_parameters
 from qkpbound.errors import InputError
 from qkpbound.instance import Instance
 from qkpbound.model.problem import FREE
-from qkpbound.relaxations.cutting import Cutting
 from qkpbound.result import Result
 from qkpbound.support.stop import Stop
 
@@ -42,6 +40,7 @@ def bound(
     seed: int = 0,
     threads: int | None = None,
     proof: str | os.PathLike[str] | None = None,
+    without: Sequence[str] | None = None,
 ) -> Result:
     """Find a good selection and a certified bound on the best, without branching.
 
@@ -80,6 +79,8 @@ def bound(
         By default, one for each core.
     proof
         A file in which to write a proof of both bounds, for `verify`.
+    without
+        Names of techniques and heuristics to leave out, as in `Result.statistics`.
 
     Examples
     --------
@@ -91,18 +92,18 @@ def bound(
     clock, n = Stop(arguments.number(time_limit, "time_limit", 0)), arguments.instance(instance).n
     state, extra_rows, _ = arguments.restrictions(instance, fixed, rows)
     plan = Plan.of(method, preset, start, families, solver, max_iterations, n)
-    check_size(plan.method, int(np.count_nonzero(state == FREE)))
+    options = arguments.run_options(callback, seed, threads, without)
+    methods.check(plan.method, int(np.count_nonzero(state == FREE)), options["without"])
+    if proof is not None and (plan.cwics.paper or plan.cwics.start != "sdp"):
+        raise InputError("preset and start cannot go with proof: the paper's QPs leave no proof")
     parent = None if warm_start is None else WarmStart.behind(warm_start, n)
     cutoff, x = arguments.number(cutoff, "cutoff"), warm_start.x if warm_start else None
-    request = opening.Request(instance, state, extra_rows, cutoff, 0.0, parent, x)
-    options = arguments.run_options(callback, seed, threads)
-    user_cuts = warm_start is not None and warm_start.user_cuts
-    if proof is None:
-        result = bounded(request, plan, METHODS[plan.method], clock, user_cuts, options)
-    else:
-        from qkpbound.proving.calls import proved_bound
-
-        result = proved_bound(proof, request, plan, clock, options)
+    user_cuts = warm_start is not None and warm_start.user_cuts and proof is None
+    request = Request(
+        instance, state, extra_rows, cutoff, 0.0, parent, x, plan.families, user_cuts, proof
+    )
+    options["max_iterations"] = plan.max_iterations
+    result = carry_out(request, clock, options, plan.bound_root)
     if plan.method != "cwics":
         return result
     memory = result._memory.memory
@@ -125,7 +126,7 @@ class Plan(NamedTuple):
     ) -> "Plan":
         """The method that the options imply, and its settings."""
         method = "linearisation" if method == "linearization" else method
-        arguments.choice(method, "method", METHODS)
+        arguments.choice(method, "method", methods.METHODS)
         paper = preset is not None and bool(arguments.choice(preset, "preset", ["paper"]))
         if method == "auto" and (preset is not None or start is not None):
             method = "cwics"
@@ -142,25 +143,8 @@ class Plan(NamedTuple):
             most = 1 + paper_parameters(n)[0]
         return cls(method, arguments.families(families), parameters, most)
 
-
-def bounded(
-    request: opening.Request,
-    plan: Plan,
-    method: Stage,
-    clock: Stop,
-    user_cuts: bool,
-    options: dict[str, Any],
-) -> Result:
-    """Run a method on one node. `user_cuts` says whether the parent's bound rests on such cuts."""
-    run = None
-    with clock.catching_interrupts():
-        node, run = opening.begin(request, clock, max_iterations=plan.max_iterations, **options)
-        cutting = Cutting(run.incumbent.prepared.given, plan.families, user_cuts)
-        opening.open_node(node, run, request.state)
-        inherited = request.parent is not None
-        stages = Stages(node, run, run.stop, cutting, plan.cwics, inherited=inherited)
-        if not stages.done():
-            method(stages)
-    if run is None:
-        raise KeyboardInterrupt
-    return opening.result(node, run, request, run.status(), user_cuts=cutting.user_cuts)
+    def bound_root(self, at: Context) -> None:
+        """Run the method on a call's whole search space."""
+        at.cwics = self.cwics
+        if not at.done():
+            methods.run_method(at, self.method)

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
@@ -33,14 +34,17 @@ class Incumbent:
         given, problem = prepared.given, prepared.problem
         self.n = given.n
         self.x: Ints | None = None
+        self.on_improvement: Callable[[], None] = lambda: None
         self.value = self.ceiling = self._proof = -math.inf
         self._total: Exact = -math.inf  # the best value, with the shift still in it
-        self._sums_exactly = given.grain >= 1 and not given.noise and given.size < WHOLE_LIMIT / 2
+        self._sums_exactly = (
+            given.granularity >= 1 and not given.noise and given.size < WHOLE_LIMIT / 2
+        )
         # Whole and small values need no fractions, which cost a node more than its bound does.
         self._plain = (
             self._sums_exactly and prepared.faithful and not prepared.shift and not problem.noise
         )
-        self._plain &= 1 <= problem.grain < WHOLE_LIMIT / 4
+        self._plain &= 1 <= problem.granularity < WHOLE_LIMIT / 4
         self._cutoff = maximised(instance, cutoff)
         self.has_cutoff = self._cutoff > -math.inf
         self._beyond_cutoff = self._above(self._cutoff)
@@ -68,6 +72,7 @@ class Incumbent:
             best = x.astype(np.int64), total, *self._levels(total)
             # One statement with no calls, so that a second Ctrl-C cannot leave them mismatched.
             self.x, self._total, self.value, self.ceiling, self._proof, self.threshold = best
+        self.on_improvement()
         return True
 
     def bounds(self, upper: float) -> tuple[float, float]:
@@ -107,7 +112,7 @@ class Incumbent:
 
     def _tolerance(self, total: Exact) -> float:
         """It follows the value alone: as stated, without its constant, or without the shift."""
-        if self.prepared.problem.grain and not self.prepared.problem.noise:
+        if self.prepared.problem.granularity and not self.prepared.problem.noise:
             return 0.0
         level = Fraction(total) - self.prepared.shift
         sizes = abs(own_value(self.instance, total, -1)), abs(float(total)), abs(float(level))
@@ -119,7 +124,7 @@ class Incumbent:
             return total
         problem = self.prepared.problem
         if self._plain and isinstance(total, float) and abs(total) < WHOLE_LIMIT / 4:
-            return (total // problem.grain + 1) * problem.grain
+            return (total // problem.granularity + 1) * problem.granularity
         tolerance = self._tolerance(total)
         level = Fraction(total) - self.prepared.shift
         beyond = math.nextafter(rounded(level + Fraction(tolerance), -1), math.inf)

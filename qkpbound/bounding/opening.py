@@ -1,22 +1,35 @@
 """How every run begins and ends."""
 
 import math
+from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qkpbound import certify
-from qkpbound.bounding import primal
+from qkpbound.bounding import table
+from qkpbound.bounding.context import Context
 from qkpbound.bounding.incumbent import Incumbent, maximised
-from qkpbound.bounding.preparation import prepare
+from qkpbound.bounding.preparation import Prepared, prepare
+from qkpbound.bounding.protocol import Feature
 from qkpbound.bounding.run import Run
+from qkpbound.bounding.scheduler import Scheduler
 from qkpbound.bounding.subproblem import Subproblem
 from qkpbound.bounding.warm_start import WarmStart
 from qkpbound.certify import Certificate
 from qkpbound.constraints import Constraints
+from qkpbound.cuts.families import is_builtin
+from qkpbound.errors import InputError
 from qkpbound.instance import Instance
 from qkpbound.model.problem import FREE
-from qkpbound.relaxations.memory import Memory
+from qkpbound.proving.journal import ProofFile, writing
+from qkpbound.proving.log import NO_LOG, ProofLog
+from qkpbound.proving.preparation import ProofContext
+from qkpbound.relaxations.cutting import Cutting
+from qkpbound.relaxations.linearisation import Multipliers
+from qkpbound.relaxations.memory import Memory, Reach
+from qkpbound.relaxations.protocol import Relaxed
 from qkpbound.result import Result
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Bools, Floats, Ints
@@ -32,67 +45,124 @@ class Request(NamedTuple):
     gap: float = 0.0
     parent: WarmStart | None = None
     x: Ints | Bools | None = None  # it need not be feasible
+    families: list[Any] | None = None
+    user_cuts: bool = False  # whether the parent's bound rests on such cuts
+    proof: Any = None
+    # What a search has to work with, or None if the run does not branch.
+    search: frozenset[Feature] | None = None
 
 
-def begin(request: Request, clock: Stop, **options: Any) -> tuple[Subproblem, Run]:
-    """Prepare the instance, unless the parent has. The options are those of `Run`."""
-    instance, state, rows, cutoff, gap, parent, start = request
-    earlier = parent.prepared if parent else None
-    earlier = earlier if earlier and earlier.is_for(instance, rows) else None
-    prepared, found = prepare(instance, rows, state, clock, earlier, maximised(instance, cutoff))
+def carry_out(
+    request: Request, clock: Stop, options: dict[str, Any], work: Callable[[Context], None]
+) -> Result:
+    """Open the root, work on it, and give the result. The options are those of `Run`."""
+    if request.proof is not None:
+        _check_provable(request)
+    at = None
+    with nullcontext() if request.proof is None else writing(request.proof) as file:
+        with clock.catching_interrupts():
+            at = begin(request, clock, file, **options)
+            _open(at, request.state)
+            work(at)
+            # A proof has put off the first bound, as a better one nearly always comes.
+            if file and at.node.certificate.upper == math.inf and not at.run.history:
+                at.node.absorb(_first_bound(at.node))
+                at.run.upper = min(at.run.upper, at.node.upper)
+        if at is None:
+            raise KeyboardInterrupt
+        return _result(at, request)
+
+
+def _check_provable(request: Request) -> None:
+    if request.rows is not None:
+        raise InputError("rows cannot go with proof: put them in the instance, by with_constraints")
+    if not all(isinstance(each, str) or is_builtin(each) for each in request.families or ()):
+        raise InputError("a family of your own cannot go with proof, as its cuts cannot be checked")
+
+
+def begin(request: Request, clock: Stop, file: ProofFile | None = None, **options: Any) -> Context:
+    """Prepare the instance, unless the parent has."""
+    instance, state, rows, cutoff, gap, parent, start, *_ = request
+    # `solve` and a proof start from the parent's multipliers, but do not rest on its bounds.
+    inherits = file is None and (request.search is None or Feature.NODE in request.search)
+    if file is None:
+        earlier = parent.prepared if parent and inherits else None
+        earlier = earlier if earlier and earlier.is_for(instance, rows) else None
+        level = maximised(instance, cutoff)
+        prepared, found = prepare(instance, rows, state, clock, earlier, level)
+    else:
+        context = ProofContext(instance, state, file)
+        prepared, found = Prepared(context.given, context.problem, faithful=context.faithful), None
     incumbent = Incumbent(instance, prepared, cutoff, gap)
     for x in (start, found):
         if x is not None and ((state == FREE) | (state == x)).all():
             incumbent.offer_whole(x)
     if prepared.state is not None:
         state = np.where(state == FREE, prepared.state, state)
-    if parent is None:
-        node = Subproblem.at(prepared.problem, state, Memory())
-    else:
+    if parent and inherits:
         node = parent.passed_to(state, incumbent)
+    else:
+        memory = parent.memory.copy(Reach.ANY_DATA) if parent else Memory()
+        node = Subproblem.at(prepared.problem, state, memory)
     node.pruned = max(node.pruned, prepared.excluded)
-    return node, Run(incumbent, clock, **options)
+    node.log = NO_LOG if file is None else ProofLog(context, lambda: incumbent.threshold)
+    features = (request.search or frozenset()) | ({Feature.PROOF} if file else set())
+    cutting = Cutting(prepared.given, request.families, request.user_cuts)
+    run, searching = Run(incumbent, clock, **options), request.search is not None
+    at = Context(Scheduler(run, cutting, features, searching=searching), node, node.problem)
+    at.inherited = inherits and parent is not None
+    return at
 
 
-def open_node(node: Subproblem, run: Run, state: Ints) -> None:
+def _open(at: Context, state: Ints) -> None:
     """Fix what the rows decide, and give both bounds a first value in linear time."""
-    incumbent = run.incumbent
-    if node.problem.capacity < 0:
-        node.certificate = Certificate.flat(-math.inf, node.problem.n)
-    else:
+    node, incumbent = at.node, at.run.incumbent
+    if node.problem.capacity >= 0 or node.log.active:
         node.shrink(incumbent)
-    upper, problem = node.certificate.upper, node.problem
-    if upper == math.inf:
-        first = certify.from_splits(problem, 0.5 * (problem.pairs.profits > 0))
-        node.certificate = node.certificate.joined(first)
-        run.upper = _first_upper(node, run, state)
-        worth = np.nan_to_num(first.if_in - first.if_out) / np.maximum(problem.weights, 1e-3)
-        node.x = np.clip(node.x + 0.01 * np.tanh(worth / (np.abs(worth).mean() or 1.0)), 0, 1)
-        primal.round_greedily(problem, 0.4 * node.x, run)
     else:
-        run.upper = _first_upper(node, run, state)
+        node.certificate = Certificate.flat(-math.inf, node.problem.n)
+    first = _first_bound(node) if node.certificate.upper == math.inf else None
+    if first:
+        node.x = first.x
+        if not node.log.active:
+            node.absorb(first)
+    at.run.upper = _first_upper(node, incumbent.prepared, state)
+    if first:
+        at.call("rounding", Relaxed(first.certificate, 0.4 * first.x))
     if incumbent.x is None:
         incumbent.offer_whole(state == 1)
 
 
-def _first_upper(node: Subproblem, run: Run, state: Ints) -> float:
+def _first_bound(node: Subproblem) -> Relaxed:
+    """Every gain split evenly, and a point that leans to the items which then earn most."""
+    problem, splits = node.problem, 0.5 * (node.problem.pairs.profits > 0)
+    first = certify.from_splits(problem, splits)
+    worth = np.nan_to_num(first.if_in - first.if_out) / np.maximum(problem.weights, 1e-3)
+    x = np.clip(node.x + 0.01 * np.tanh(worth / (np.abs(worth).mean() or 1.0)), 0, 1)
+    return Relaxed(first, x, multipliers=Multipliers(splits))
+
+
+def _first_upper(node: Subproblem, prepared: Prepared, state: Ints) -> float:
     """The node's bound or a trivial one, which margins and added penalties can leave the lower."""
-    prepared, core = run.incumbent.prepared, node.problem
-    on_core = certify.trivial_bound(core, np.full(core.n, FREE), node.certificate.upper)
-    if on_core < node.certificate.upper:
-        node.certificate = node.certificate.joined(Certificate.flat(on_core, core.n))
-    if prepared.faithful and not prepared.given.rows.size:
-        return node.upper
+    if not node.log.active:  # the checker knows the instance's trivial bound, and not the core's
+        core, known = node.problem, node.certificate
+        if (
+            trivial := certify.trivial_bound(core, np.full(core.n, FREE), known.upper)
+        ) < known.upper:
+            node.certificate = known.joined(Certificate.flat(trivial, core.n))
+        if prepared.faithful and not prepared.given.rows.size:
+            return node.upper
     return min(node.upper, prepared.trivial_bound(state, node.upper))
 
 
-def result(node: Subproblem, run: Run, request: Request, status: str, **extra: Any) -> Result:
+def _result(at: Context, request: Request) -> Result:
     """Put what a run found in the user's terms."""
-    incumbent = run.incumbent
+    node, run, incumbent, status = at.node, at.run, at.run.incumbent, at.run.status()
     node.memory.forget_foreign_cuts(node.problem)
     if status == "infeasible":
         run.upper = node.pruned = -math.inf
         node.certificate = Certificate.flat(-math.inf, node.problem.n)
+    node.log.conclude(incumbent.x, float(max(run.upper, incumbent.ceiling)))
     bounds = incumbent.bounds(run.upper)
     if not run.history:
         run.report(run.upper, "start")
@@ -106,10 +176,13 @@ def result(node: Subproblem, run: Run, request: Request, status: str, **extra: A
         seconds=run.elapsed(),
         history=tuple(run.history),
         fractional=None if status == "infeasible" else _fractional(node, run),
-        fixed=fixed,
+        # With a tolerance, fixing has also cut away selections that are only slightly better.
+        fixed={} if request.gap else fixed,
         branch=branch,
+        nodes=run.all_nodes,
+        user_cuts=at.scheduler.cutting.user_cuts,
         _memory=WarmStart.of(request.state, request.rows, node, incumbent, run.upper),
-        **extra,
+        statistics=run.statistics.table(table.NAMES),
     )
 
 

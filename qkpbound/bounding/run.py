@@ -1,4 +1,4 @@
-"""What one call of `bound` or `solve` shares between its stages."""
+"""What one call of `bound` or `solve` shares between its techniques."""
 
 import math
 import threading
@@ -11,6 +11,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from qkpbound.bounding.incumbent import Incumbent
+from qkpbound.bounding.statistics import Statistics
 from qkpbound.result import Progress, Step
 from qkpbound.support.stop import Stop
 
@@ -42,7 +43,7 @@ def _blas_limit(threads: int) -> Iterator[None]:
 
 
 class Run:
-    """The incumbent, the stopping rule, the random numbers and the history."""
+    """The incumbent, the stopping rule, the random numbers, the history and the statistics."""
 
     def __init__(
         self,
@@ -53,14 +54,17 @@ class Run:
         max_iterations: int | None = None,
         seed: int = 0,
         threads: int = 1,
+        without: frozenset[str] = frozenset(),
     ) -> None:
-        self.incumbent, self.threads = incumbent, threads
+        self.incumbent, self.threads, self.without = incumbent, threads, without
+        self.statistics = Statistics()
+        incumbent.on_improvement = self.statistics.note_selection
         self.random = np.random.default_rng(seed)
         self.history: list[Step] = []
         self.upper = math.inf
-        self.nodes = self.earlier_nodes = 0  # of this run, and of those that it resumes
+        self.nodes = self.earlier_nodes = 0
         self.open_parts = self.workers = 0
-        self.short_of_time = self.solver_failed = self.tried_milp = False
+        self.short_of_time = self.solver_failed = False
         self._max_iterations = max_iterations
         self._callback, self._clock = callback, stop
         self.stop = stop.or_when(self._reason)
@@ -76,7 +80,7 @@ class Run:
             self.history.append(step)
         if self._callback is not None:
             shown = Progress(*step)
-            shown.nodes = self.earlier_nodes + self.nodes
+            shown.nodes = self.all_nodes
             shown.open_parts, shown.workers = self.open_parts, self.workers
             if self._callback(shown) is True:
                 self._clock.interrupt()
@@ -88,7 +92,13 @@ class Run:
     def status(self) -> str:
         """Why the run has ended."""
         stalled = "solver_failed" if self.solver_failed else "converged"
-        return self.stop.reason() or ("time_limit" if self.short_of_time else stalled)
+        stalled = "time_limit" if self.short_of_time else stalled
+        return self.stop.reason() or ("iteration_limit" if self.all_nodes else stalled)
+
+    @property
+    def all_nodes(self) -> int:
+        """Of this run, and of those that it resumes."""
+        return self.earlier_nodes + self.nodes
 
     def elapsed(self) -> float:
         """Seconds since the call began."""
@@ -100,7 +110,7 @@ class Run:
 
     @contextmanager
     def single_threaded(self) -> Iterator[int]:
-        """Hand all the threads to the caller, leaving one to each stage and to BLAS."""
+        """Hand all the threads to the caller, leaving one to each technique and to BLAS."""
         threads, self.threads = self.threads, 1
         try:
             with _blas_limit(1):

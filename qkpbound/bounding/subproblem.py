@@ -1,4 +1,4 @@
-"""A part of the search space, with all that has been proved about it."""
+"""A node of the search space, with all that has been proved about it."""
 
 import math
 
@@ -8,19 +8,23 @@ from qkpbound.bounding.incumbent import Incumbent
 from qkpbound.certify import Certificate, round_down, with_curvature
 from qkpbound.model.problem import FREE, Pairs, Problem
 from qkpbound.model.residues import unmet_equality
+from qkpbound.proving.log import NO_LOG
 from qkpbound.relaxations.memory import Memory
 from qkpbound.relaxations.protocol import Relaxed
 from qkpbound.support.types import Floats, Ints
 
 
 class Subproblem:
-    """`problem` is the core that is left, and `pruned` bounds everything that fixing cut away."""
+    """`problem` is the core that is left, and `pruned` bounds everything that fixing cut away.
+
+    Every bound and every fixing passes through its `log`.
+    """
 
     def __init__(self, problem: Problem, memory: Memory, upper: float = math.inf) -> None:
         self.problem, self.memory = problem, memory
         self.base = problem  # what it was made from
         self.certificate = Certificate.flat(upper, problem.n)
-        self.pruned = -math.inf
+        self.pruned, self.log = -math.inf, NO_LOG
         self.x: Floats = np.full(problem.n, problem.level)
         self._scores: Floats | None = None
 
@@ -36,7 +40,9 @@ class Subproblem:
         """A node with no core, whose items have this state over the whole problem."""
         pairs, none = Pairs._make(part[:0] for part in base.pairs), base.items[:0]
         empty = base.linear[:0], pairs, base.weights[:0], -1.0, 0.0, none, base.pair_ids[:0]
-        node = cls(Problem(*empty, np.flatnonzero(state == 1), base.grain, base.noise), memory)
+        node = cls(
+            Problem(*empty, np.flatnonzero(state == 1), base.granularity, base.noise), memory
+        )
         node.base, node.certificate = base, Certificate.flat(-math.inf, 0)
         return node
 
@@ -48,50 +54,65 @@ class Subproblem:
     def absorb(self, relaxed: Relaxed) -> None:
         """Add what a relaxation of the core has proved."""
         if not math.isnan(relaxed.upper):
-            self.certificate = self.certificate.joined(relaxed.certificate)
+            self.certificate = self.log.bound(self.problem, self.certificate, relaxed)
             self.x, self._scores = relaxed.x, relaxed.scores
 
     def sharpen(self, relaxed: Relaxed) -> None:
-        """Add the limits on single items that a semidefinite bound implies."""
-        assert relaxed.semidefinite is not None
-        sharper = with_curvature(relaxed.certificate, relaxed.semidefinite)
-        self.certificate = self.certificate.joined(sharper)
+        """Add the fixing bounds that a semidefinite matrix implies. A proof derives its own."""
+        if relaxed.semidefinite is not None and not self.log.active:
+            sharper = with_curvature(relaxed.certificate, relaxed.semidefinite)
+            self.certificate = self.certificate.joined(sharper)
 
     def forced(self, threshold: float) -> Ints:
         """The value that each item must have in a selection that reaches the threshold, or FREE."""
-        problem, (_, if_out, if_in) = self.problem, self.certificate
-        state = np.where(if_in < threshold, 0, np.where(if_out < threshold, 1, FREE))
-        return problem.implied(state)
+        return self.problem.implied(self._decided(threshold))
+
+    def _decided(self, threshold: float) -> Ints:
+        _, if_out, if_in = self.certificate
+        return np.where(if_in < threshold, 0, np.where(if_out < threshold, 1, FREE))
 
     def shrink(self, incumbent: Incumbent) -> None:
         """Fix what is forced, and go on with the smaller problem."""
-        threshold = incumbent.threshold
-        upper, if_out, if_in = self.certificate
-        upper = float(np.maximum(if_out, if_in).min(initial=upper))  # every item is out or in
-        if upper < threshold:
+        threshold, before, (upper, if_out, if_in) = (
+            incumbent.threshold,
+            self.problem,
+            self.certificate,
+        )
+        if not self.log.active:  # every item is out or in, which a proof would need a step for
+            upper = float(np.maximum(if_out, if_in).min(initial=upper))
             self.certificate = Certificate(upper, if_out, if_in)
+        if upper < threshold or upper == -math.inf:
             return
-        state = self.forced(threshold)
-        if self.problem.n and not self.problem.rows.size and state.max() == FREE:
-            self.certificate = Certificate(upper, if_out, if_in)
+        state = before.implied(decided := self._decided(threshold))
+        if before.n and not before.rows.size and state.max() == FREE:
             return
-        worse = np.minimum(if_out, if_in)
-        lost = float(worse.max(initial=-math.inf, where=worse < threshold))
-        problem, free = self.problem.restricted(state), state == FREE
-        if problem.capacity < 0 or (problem.rows.size and unmet_equality(problem.rows)):
-            upper = -math.inf
-        elif problem.n == 0:
-            incumbent.offer(problem, free[:0])
-            upper = -math.inf
-        self.pruned = max(self.pruned, round_down(problem, lost))
+        lost = np.where(decided == 0, if_in, if_out).max(initial=-math.inf, where=decided != FREE)
+        self.move_to(state, float(lost))
+        problem = self.problem
+        self.log.fixings(before, decided, state, problem.capacity >= 0)
+        if problem.capacity >= 0:
+            if problem.rows.size and (unmet := unmet_equality(problem.rows)):
+                self.log.residues(problem, *unmet)
+            elif problem.n:
+                return
+            else:
+                incumbent.offer(problem, state[:0] == 1)
+                self.log.selection(problem.taken)
+        self.certificate = Certificate.flat(-math.inf, problem.n)
+
+    def move_to(self, state: Ints, lost: float) -> None:
+        """Take fixings that cut away nothing above `lost`. The caller gives them to the log."""
+        (upper, if_out, if_in), free = self.certificate, state == FREE
+        self.pruned = max(self.pruned, round_down(self.problem, lost))
         scores = None if self._scores is None else self._scores[free]
-        left = problem, self.x[free], scores, Certificate(upper, if_out[free], if_in[free])
+        certificate = Certificate(upper, if_out[free], if_in[free])
+        left = self.problem.restricted(state), self.x[free], scores, certificate
         # One statement with no calls, so that a second Ctrl-C cannot leave them mismatched.
         self.problem, self.x, self._scores, self.certificate = left
 
     def branching_scores(self) -> Floats:
-        """High for items that are undecided and have much profit at stake."""
+        """High for items that are undecided and have a large weighted degree."""
         problem = self.problem
         if self._scores is not None:
             return np.nan_to_num(self._scores)
-        return (self.x * (1 - self.x) + 1e-3) * (problem.stakes + 1e-3 * problem.scale)
+        return (self.x * (1 - self.x) + 1e-3) * (problem.weighted_degrees + 1e-3 * problem.scale)

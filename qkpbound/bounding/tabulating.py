@@ -3,6 +3,7 @@
 import math
 
 from qkpbound.bounding.incumbent import Incumbent
+from qkpbound.bounding.settings import SETTINGS
 from qkpbound.certify import round_down
 from qkpbound.certify.moves import planned
 from qkpbound.certify.programme import programme
@@ -11,12 +12,8 @@ from qkpbound.model.problem import Problem
 from qkpbound.relaxations.pricing import capacity_price
 from qkpbound.support.stop import Stop
 
-# Table entries for each unit of effort, at most, and beyond those for each item.
-_ENTRIES, _MOST_ENTRIES, _ENTRIES_PER_ITEM = 1 << 19, 1 << 22, 32
-# A narrow run finds the selection that lets the next one prune. The widest takes about 100 MB.
-_FIRST_WIDTH, _WIDENING, _MOST_WIDTH = 128, 8, 1 << 19
-# For each unit of effort, a run of more states than this in all is not followed by a wider one.
-_WORK = 8e6
+# The table entries that any item may need, and the ratio of one run's width to the last one's.
+_ENTRIES_PER_ITEM, _WIDENING = 32, 8
 
 
 def tabulated(
@@ -28,20 +25,24 @@ def tabulated(
     """
     if problem.capacity < 0:
         return -math.inf
-    entries = min(_ENTRIES * effort, _MOST_ENTRIES) + _ENTRIES_PER_ITEM * problem.n
-    if (order := narrow_ordering(problem, entries, stop)) is None:
+    entries = min(SETTINGS.programme_entries * effort, SETTINGS.programme_most_entries)
+    if (order := narrow_ordering(problem, entries + _ENTRIES_PER_ITEM * problem.n, stop)) is None:
         return None
     plan = planned(problem, order, capacity_price(problem, order, stop))
-    upper, width, enough = math.inf, _FIRST_WIDTH, round_down(problem, known)
-    while width <= _MOST_WIDTH and min(upper, known) >= incumbent.threshold and not stop:
+    width, most = SETTINGS.programme_first_width, SETTINGS.programme_most_width
+    upper, enough = math.inf, round_down(problem, known)
+    while width <= most and min(upper, known) >= incumbent.threshold and not stop:
         threshold = incumbent.threshold
-        answer = programme(plan, threshold, problem.grain, enough, width, stop)
+        answer = programme(plan, threshold, problem.granularity, enough, width, stop)
         if answer.chosen is not None:
             incumbent.offer(problem, answer.chosen)
-        upper, spare = min(upper, answer.upper), _WORK * effort / max(answer.work, 1)
+        upper, spare = (
+            min(upper, answer.upper),
+            SETTINGS.programme_states * effort / max(answer.work, 1),
+        )
         if not answer.crowded or spare < 1:
             break
         # With no better selection in sight, a width is skipped if its run would be followed anyway.
-        skips = incumbent.threshold == threshold and min(spare, _MOST_WIDTH / width) > _WIDENING
+        skips = incumbent.threshold == threshold and min(spare, most / width) > _WIDENING
         width *= _WIDENING ** (1 + skips)
     return upper

@@ -9,8 +9,10 @@ from qkpbound.support.types import Floats
 
 
 @np.errstate(all="ignore")
-def from_counts(problem: Problem, splits: Floats, k: int, fee: float, bonus: float) -> Certificate:
-    """Each item pays the fee in the first case, and earns the bonus in the second."""
+def from_counts(
+    problem: Problem, splits: Floats, k: int, above: float, below: float
+) -> Certificate:
+    """`above` is the multiplier of sum x <= k, and `below` that of sum x >= k + 1."""
     profits, constant, error = split_profits(problem, splits)
     size = float(np.abs(profits).sum()) + abs(constant)
     few, many = (
@@ -20,6 +22,6 @@ def from_counts(problem: Problem, splits: Floats, k: int, fee: float, bonus: flo
             constant + price * count,
             error + sum_error(1, size + abs(price) * (problem.n + abs(count))),
         )
-        for price, count in ((max(fee, 0.0), k), (-max(bonus, 0.0), k + 1))
+        for price, count in ((max(above, 0.0), k), (-max(below, 0.0), k + 1))
     )
     return Certificate(max(few.upper, many.upper), *np.maximum(few[1:], many[1:]))

@@ -1,4 +1,4 @@
-"""Stronger limits on single items, from the semidefinite term that a certificate gave away."""
+"""Stronger reduced-cost fixing bounds, from the semidefinite term of a certificate."""
 
 import numpy as np
 from scipy.linalg import blas, lapack

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qkpbound.model.grain import BINARY_UNIT
+from qkpbound.model.granularity import BINARY_UNIT
 from qkpbound.model.problem import Problem
 from qkpbound.support.exact import WHOLE_LIMIT, rounded
 from qkpbound.support.jit import kernel, vector_kernel
@@ -19,7 +19,7 @@ _TINY = 1e-300
 
 
 class Certificate(NamedTuple):
-    """Proved limits on the objective: overall, and with each item left out or taken."""
+    """A proved bound on the objective, and the fixing bounds: with each item left out or taken."""
 
     upper: float
     if_out: Floats
@@ -31,7 +31,7 @@ class Certificate(NamedTuple):
         return cls(upper, np.full(n, upper), np.full(n, upper))
 
     def joined(self, other: "Certificate") -> "Certificate":
-        """The better of each limit."""
+        """The better of each bound."""
         return Certificate(
             min(self.upper, other.upper),
             np.minimum(self.if_out, other.if_out),
@@ -41,32 +41,32 @@ class Certificate(NamedTuple):
 
 def round_down(problem: Problem, upper: float) -> float:
     """The largest value that the objective can take up to a certified bound."""
-    grain, noise = problem.grain, problem.noise
-    if not _has_grain_at(problem, upper):
+    granularity, noise = problem.granularity, problem.noise
+    if not _is_granular_at(problem, upper):
         return upper
-    return min(upper, (upper + noise) // grain * grain + 2 * noise)
+    return min(upper, (upper + noise) // granularity * granularity + 2 * noise)
 
 
 def round_up(problem: Problem, value: float) -> float:
-    """A bound on a value that `round_down` leaves a bound, even if the value is off the grain."""
+    """A bound on a value that `round_down` leaves a bound, even if no selection has that value."""
     if round_down(problem, value) >= value:
         return value
-    return (value // problem.grain + 1) * problem.grain + problem.noise
+    return (value // problem.granularity + 1) * problem.granularity + problem.noise
 
 
 def next_value(problem: Problem, value: Fraction) -> float:
     """A level below which a bound rounds down to at most `value` plus four times the noise."""
-    grain, noise = Fraction(problem.grain), Fraction(problem.noise)
-    if not _has_grain_at(problem, 2 * (abs(float(value)) + problem.grain)):
+    granularity, noise = Fraction(problem.granularity), Fraction(problem.noise)
+    if not _is_granular_at(problem, 2 * (abs(float(value)) + problem.granularity)):
         return -math.inf
-    return rounded(((value + 2 * noise) // grain + 1) * grain - 2 * noise, -1)
+    return rounded(((value + 2 * noise) // granularity + 1) * granularity - 2 * noise, -1)
 
 
-def _has_grain_at(problem: Problem, value: float) -> bool:
-    """Whether multiples of the grain near a value can be computed, but for the noise."""
+def _is_granular_at(problem: Problem, value: float) -> bool:
+    """Whether multiples of the granularity near a value can be computed, but for the noise."""
     if problem.noise:
-        return bool(problem.grain) and abs(value) * EPSILON < problem.noise
-    return abs(value) < WHOLE_LIMIT * (1.0 if problem.grain % 1 == 0 else BINARY_UNIT)
+        return bool(problem.granularity) and abs(value) * EPSILON < problem.noise
+    return abs(value) < WHOLE_LIMIT * (1.0 if problem.granularity % 1 == 0 else BINARY_UNIT)
 
 
 @vector_kernel

@@ -1,4 +1,4 @@
-"""Limits on single items, from chains of implications.
+"""Reduced-cost fixing bounds, from chains of implications.
 
 Splits write the objective as a bound less terms that are never negative: a cost for one choice of
 each item, and a cost for two of the four choices of each pair. Given one choice, avoiding a pair's
@@ -41,7 +41,7 @@ class _Network(NamedTuple):
 
 @np.errstate(all="ignore")
 def from_paths(problem: Problem, splits: Floats, threshold: float, stop: Stop) -> Certificate:
-    """As `from_splits`, with limits that are followed up until they fall below the threshold."""
+    """As `from_splits`, with fixing bounds that are lowered until they fall below the threshold."""
     splits = np.clip(np.nan_to_num(splits), 0.0, 1.0)
     profits, constant, error = split_profits(problem, splits)
     plain = close(problem, profits, constant, error)

@@ -2,7 +2,7 @@
 
 An item is peeled if, given all its gains with the items still there, it earns less than a price
 for each unit of weight. Then no set of peeled items adds more than that to any selection, and a few
-stand-ins with weights 1, 2, 4 and so on can take the place of them all.
+aggregated items with weights 1, 2, 4 and so on can take the place of them all.
 """
 
 import math
@@ -21,7 +21,7 @@ _MOST_ROUNDS = 200
 
 
 class Peeled(NamedTuple):
-    """`problem` has the items of the `core`, and then the stand-ins, which are never offered."""
+    """`problem` has the items of the `core`, and then the aggregated ones. Those are not real."""
 
     problem: Problem
     core: Bools

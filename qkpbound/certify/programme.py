@@ -76,7 +76,7 @@ class _Trails:
 
 
 def programme(
-    plan: Plan, threshold: float, grain: float, enough: float, width: int, stop: Stop
+    plan: Plan, threshold: float, granularity: float, enough: float, width: int, stop: Stop
 ) -> Answer:
     """Look for selections that reach the threshold, and end early if one is worth `enough`."""
     both = tuple(States(np.empty((2 * width, 4)), np.empty((2 * width, 3), np.int64)) for _ in "ab")
@@ -84,7 +84,7 @@ def programme(
     top, error, length = plan.first[BOUND], plan.error, len(plan.moves.codes)
     if not math.isfinite(top + error):
         return Answer(math.inf, None, False, 0)
-    trails, step = _Trails(length), max(grain - 2 * error, 0.0)
+    trails, step = _Trails(length), max(granularity - 2 * error, 0.0)
     tally = _Tally(0, 0, 1, threshold - 2 * error, -math.inf, (0, 0, 0), -math.inf, False, 0)
     while tally.move < length and tally.states:
         if stop or trails.saved > _MOST_SAVED_STATES:

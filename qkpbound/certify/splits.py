@@ -18,10 +18,10 @@ from qkpbound.support.types import EPSILON, Floats
 
 @np.errstate(all="ignore")
 def from_splits(
-    problem: Problem, splits: Floats, rows: Floats | None = None, prices: Floats | None = None
+    problem: Problem, splits: Floats, rlt: Floats | None = None, prices: Floats | None = None
 ) -> Certificate:
     """Certify a split t for each listed pair, the multipliers u, and a price for each row."""
-    profits, constant, error = split_profits(problem, splits, rows)
+    profits, constant, error = split_profits(problem, splits, rlt)
     if prices is not None and len(prices):
         size = abs(constant) + float(np.abs(profits).sum())
         refund, charged = charge_rows(problem.rows, prices, profits)
@@ -31,15 +31,15 @@ def from_splits(
 
 @np.errstate(all="ignore")
 def split_profits(
-    problem: Problem, splits: Floats, rows: Floats | None = None
+    problem: Problem, splits: Floats, rlt: Floats | None = None
 ) -> tuple[Floats, float, float]:
     """The linear objective that the splits leave: its profits, constant and rounding error."""
-    rows = np.zeros(problem.n) if rows is None else np.maximum(rows, 0.0, dtype=float)
+    rlt = np.zeros(problem.n) if rlt is None else np.maximum(rlt, 0.0, dtype=float)
     weights, capacity = problem.weights, problem.capacity
-    profits = problem.linear + rows * (capacity - weights)
+    profits = problem.linear + rlt * (capacity - weights)
     constants = np.zeros(problem.n)
-    size = _share_listed(problem.pairs, splits, rows, weights, profits, constants)
-    size += np.abs(problem.linear).sum() + rows.sum() * (capacity + 2 * weights.sum())
+    size = _share_listed(problem.pairs, splits, rlt, weights, profits, constants)
+    size += np.abs(problem.linear).sum() + rlt.sum() * (capacity + 2 * weights.sum())
     return profits, float(constants.sum()), sum_error(problem.n, float(size))
 
 
@@ -58,13 +58,13 @@ def _fraction(value: float) -> float:
 
 @kernel
 def _share_listed(
-    pairs: Pairs, splits: Floats, rows: Floats, weights: Floats, profits: Floats, constants: Floats
+    pairs: Pairs, splits: Floats, rlt: Floats, weights: Floats, profits: Floats, constants: Floats
 ) -> float:
     size = 0.0
     for k in range(len(splits)):
         i, j = pairs.first[k], pairs.second[k]
         size += abs(pairs.profits[k])
-        profit = pairs.profits[k] - rows[i] * weights[j] - rows[j] * weights[i]
+        profit = pairs.profits[k] - rlt[i] * weights[j] - rlt[j] * weights[i]
         share = profit * _fraction(splits[k])
         profits[i] += share
         if profit >= 0.0:
@@ -77,20 +77,20 @@ def _share_listed(
 
 @vector_kernel
 def share_dense(
-    pairs: Floats, gains: Floats, losses: Floats, rows: Floats, weights: Floats, profits: Floats
+    pairs: Floats, gains: Floats, losses: Floats, rlt: Floats, weights: Floats, profits: Floats
 ) -> tuple[float, float]:
     """Add every pair's shares to `profits`. Returns the constant term and the pairs' size.
 
     Only the part below the diagonal is read, up to the length of `profits`. `gains` holds t for
-    where p is positive, `losses` for where it is negative. `rows` may be negative only if the
+    where p is positive, `losses` for where it is negative. `rlt` may be negative only if the
     knapsack is an equality.
     """
     constant = size = 0.0
     for i in range(len(profits)):
         own = lost = 0.0
-        row, weight = rows[i], weights[i]
+        own_rlt, weight = rlt[i], weights[i]
         for j in range(i):
-            profit = pairs[i, j] - row * weights[j] - rows[j] * weight
+            profit = pairs[i, j] - own_rlt * weights[j] - rlt[j] * weight
             gain = profit if profit > 0.0 else 0.0
             share = gain * _fraction(np.float64(gains[i, j]))
             loss = (profit - gain) * _fraction(np.float64(losses[i, j]))

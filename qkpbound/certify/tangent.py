@@ -16,7 +16,7 @@ from qkpbound.support.jit import kernel, vector_kernel
 from qkpbound.support.types import Floats, Ints
 
 
-class Dome(NamedTuple):
+class Overestimator(NamedTuple):
     """The concave function top - y'Ty, on a problem's knapsack. `top` holds every margin."""
 
     top: float
@@ -25,14 +25,16 @@ class Dome(NamedTuple):
     capacity: float
 
 
-def dome(problem: Problem, certificate: Certificate, semidefinite: Floats) -> Dome:
+def overestimator(
+    problem: Problem, certificate: Certificate, semidefinite: Floats
+) -> Overestimator:
     """From the two results of a semidefinite certificate."""
     form = (semidefinite + semidefinite.T) / 2
     shift, error = semidefinite_shift(form)
     form.flat[:: problem.n + 2] += shift
     size = 4 * float(np.abs(form).sum()) + abs(certificate.upper)
     top = certificate.upper + shift * (problem.n + 1) + error + sum_error(problem.n, size)
-    return Dome(top, form, problem.weights, problem.capacity)
+    return Overestimator(top, form, problem.weights, problem.capacity)
 
 
 @vector_kernel
@@ -44,22 +46,24 @@ def _row_times(row: Floats, point: Floats) -> float:
 
 
 @kernel
-def from_tangent(dome: Dome, state: Ints, x: Floats, scratch: Floats) -> float:
+def from_tangent(overestimator: Overestimator, state: Ints, x: Floats, scratch: Floats) -> float:
     """Bound the selections with a state, at any point x. `scratch` has five rows of n + 1.
 
-    Its last two get the limits with each item out and in.
+    Its last two get the bounds with each item out and in.
     """
     n, point, profits, weights = len(state), scratch[0], scratch[1], scratch[2]
-    point[0], room = 1.0, dome.capacity
+    point[0], room = 1.0, overestimator.capacity
     for i in range(n):
         free = (x[i] if x[i] < 1.0 else 1.0) if x[i] > 0.0 else 0.0
         point[i + 1] = free if state[i] == FREE else state[i]
-    constant = dome.top - _row_times(dome.form[0], point)
+    constant = overestimator.top - _row_times(overestimator.form[0], point)
     for i in range(n):
-        slope = _row_times(dome.form[i + 1], point) if state[i] else 0.0
+        slope = _row_times(overestimator.form[i + 1], point) if state[i] else 0.0
         constant += slope * (point[i + 1] if state[i] == FREE else -1.0)
-        profits[i], weights[i] = (-2.0 * slope, dome.weights[i]) if state[i] == FREE else (0.0, 0.0)
-        room -= dome.weights[i] if state[i] == 1 else 0.0
+        profits[i], weights[i] = (
+            (-2.0 * slope, overestimator.weights[i]) if state[i] == FREE else (0.0, 0.0)
+        )
+        room -= overestimator.weights[i] if state[i] == 1 else 0.0
     if room < 0.0:
         return -np.inf
     return close_into(profits[:n], weights[:n], room, constant, 0.0, scratch[3], scratch[4])

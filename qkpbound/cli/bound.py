@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from qkpbound.bounding.calls import bound
-from qkpbound.cli import inputs, running, verify
+from qkpbound.cli import inputs, running, techniques, verify
 from qkpbound.instance import Instance
 from qkpbound.result import Result
 
@@ -28,6 +28,7 @@ def command(
     ] = None,
     seed: running.Seed = 0,
     threads: running.Threads = None,
+    without: techniques.Without = None,
     preset: Annotated[str | None, _cwics("paper: the published start and parameters.")] = None,
     start: Annotated[str | None, _cwics("The first perturbation: sdp, a or b.")] = None,
     families: Annotated[str | None, _cwics("Cut families, with commas between.")] = None,
@@ -36,6 +37,7 @@ def command(
     output: running.Output = None,
     plot: running.Plot = None,
     proof: verify.Proof = None,
+    statistics: techniques.Statistics = False,
     *,
     reading: dict[str, Any],
 ) -> None:
@@ -57,6 +59,7 @@ def command(
             seed=seed,
             threads=threads,
             proof=proof,
+            without=without,
         )
 
     running.run_file(
@@ -67,5 +70,6 @@ def command(
         as_json=json,
         output=output,
         plot=plot,
+        statistics=statistics,
         on_read=partial(verify.check_proof_path, proof, [output, plot], file, reading),
     )

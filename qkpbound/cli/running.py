@@ -16,6 +16,7 @@ from rich.console import Console
 
 from qkpbound.cli import inputs
 from qkpbound.cli.outputs import check_outputs
+from qkpbound.cli.techniques import statistics_table
 from qkpbound.formats.atomic import write_atomically
 from qkpbound.instance import Instance
 from qkpbound.result import Progress, Result
@@ -62,6 +63,7 @@ def run_file(
     as_json: bool,
     output: Path | None,
     plot: Path | None,
+    statistics: bool = False,
     log: bool = False,
     on_read: Callable[[Sequence[Instance]], None] = lambda _: None,
 ) -> None:
@@ -79,6 +81,8 @@ def run_file(
         with nullcontext(_plain_lines()) if log else _live_display(instance) as callback:
             results.append(runner(instance, results[-1] if results else None, limit, callback))
         report = f"{summary if len(results) == 1 else ''}\n{_report(instance, results[-1])}"
+        if statistics:
+            report += f"\n\n{statistics_table(results[-1])}"
         if results[-1].status == "interrupted" or len(results) == len(instances):
             break  # the last report waits until the files are written
         if not as_json:
@@ -88,6 +92,8 @@ def run_file(
         _log.warning("interrupted: %d capacities were not run", len(instances) - len(results))
     done = list(zip(instances, results, strict=False))
     records = [result_record(*pair) for pair in done]
+    for record, result in zip(records, results if statistics else (), strict=False):
+        record["statistics"] = result.statistics
     text = json.dumps(records if len(instances) > 1 else records[0])
     try:
         if output is not None:

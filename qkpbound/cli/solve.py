@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from qkpbound.cli import inputs, running, verify
+from qkpbound.cli import inputs, running, techniques, verify
 from qkpbound.cli.outputs import check_outputs
 from qkpbound.errors import InputError
 from qkpbound.instance import Instance
@@ -38,6 +38,7 @@ def command(
     ] = None,
     seed: running.Seed = 0,
     threads: running.Threads = None,
+    without: techniques.Without = None,
     checkpoint: Annotated[
         Path | None,
         _long(metavar="PATH", readable=False, help="Save the search here, and resume from it."),
@@ -55,6 +56,7 @@ def command(
     output: running.Output = None,
     plot: running.Plot = None,
     proof: verify.Proof = None,
+    statistics: techniques.Statistics = False,
     *,
     reading: dict[str, Any],
 ) -> None:
@@ -86,6 +88,7 @@ def command(
             checkpoint_every=checkpoint_every,
             scheduler=scheduler,
             proof=proof,
+            without=without,
         )
 
     running.run_file(
@@ -96,6 +99,7 @@ def command(
         as_json=json,
         output=output,
         plot=plot,
+        statistics=statistics,
         log=log,
         on_read=name_checkpoints,
     )

@@ -22,7 +22,7 @@ _log = logging.getLogger("qkpbound")
 
 def steps(task: Task) -> Steps:
     """One step for each CQP that is solved."""
-    problem, memory, stop, _, cutting, parameters = task
+    problem, memory, stop, _, cutting, parameters, _ = task
     separators, interval = parameters.rounds(problem, cutting)
     remembered = memory.recall(Concave, problem)
     slack = inside(remembered.matrix) if remembered else paper_start(problem, parameters.start)

@@ -1,7 +1,7 @@
 """Simulated annealing by single flips, in which a move costs only the item's own pairs.
 
-The capacity is soft: it has a price, which follows the load, and a spring that holds the load
-within about one item of it. So a cluster can grow in one place while another melts.
+The capacity is relaxed by an augmented Lagrangian: a multiplier that follows the load, and a
+quadratic penalty that holds the load within about one item of it. So the search may cross it.
 """
 
 from typing import NamedTuple
@@ -14,11 +14,11 @@ from qkpbound.support.jit import kernel
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Bools, Floats, Ints
 
-# Temperatures, as shares of a typical pair's profit: melted, softened, and frozen.
+# Temperatures, as shares of a typical pair's profit: for a new start, a restart, and the end.
 HOT, WARM, _COLD = 0.5, 0.25, 0.04
-# The spring lets the load stray by about this many mean weights.
+# The penalty lets the load stray by about this many mean weights.
 _PLAY = 1.5
-# The share of the spring's pull that passes into the price after each sweep.
+# After each sweep the multiplier moves this share of the way to the penalty's slope.
 _FOLLOW = 0.05
 # Flips to try between two looks at the clock: about 10 ms.
 _SLICE = 2_000_000
@@ -90,17 +90,17 @@ def _sweep(
     noise: Floats,
     shifts: Ints,
 ) -> None:
-    """The load's penalty is max(price - spring * room, 0)^2 / (2 spring)."""
+    """The load costs max(price - penalty * room, 0)^2 / (2 penalty)."""
     chosen, gains, best, changed, listed, totals = walk
     room, value, record, price = totals[_ROOM], totals[_VALUE], totals[_BEST], totals[_PRICE]
     count = int(totals[_CHANGED])
     for turn in range(len(temperatures)):
         temperature, luck = temperatures[turn], noise[shifts[turn] :]
-        spring = stiffness * temperature
-        pull, half = max(price - spring * room, 0.0), 0.5 / spring
+        penalty = stiffness * temperature
+        pull, half = max(price - penalty * room, 0.0), 0.5 / penalty
         for i in range(len(chosen)):
             sign = 1.0 - 2.0 * chosen[i]
-            after = max(price - spring * (room - sign * weights[i]), 0.0)
+            after = max(price - penalty * (room - sign * weights[i]), 0.0)
             if sign * gains[i] + temperature * luck[i] <= (after - pull) * (after + pull) * half:
                 continue
             value, room, pull = value + sign * gains[i], room - sign * weights[i], after

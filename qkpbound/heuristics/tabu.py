@@ -47,7 +47,9 @@ class TabuSearch:
         self._chosen, self._gains = greedy(problem, ranks)
         self._places = np.full(problem.n, -1)
         self._sizes = np.maximum(problem.weights, 1e-3 * problem.weights.mean() + 1e-3)
-        self._reach = float(((np.abs(problem.linear) + problem.stakes) / self._sizes).max()) or 1.0
+        self._reach = (
+            float(((np.abs(problem.linear) + problem.weighted_degrees) / self._sizes).max()) or 1.0
+        )
         self._reach = max(self._reach, _LEAST_REACH)
         self.best, self.value = self._chosen.copy(), self._value()
         self._best_gains, self._idle = self._gains.copy(), 0

@@ -47,7 +47,7 @@ class WeightedSearch:
         rows, n = self._rows, problem.n
         self._columns = rows.by_item(n)
         self._units = rows.totals(np.abs(rows.values)) / np.maximum(rows.lengths, 1) + 1e-9
-        typical = np.abs(problem.linear).mean() + problem.stakes.mean() / n**0.5
+        typical = np.abs(problem.linear).mean() + problem.weighted_degrees.mean() / n**0.5
         self._typical = float(typical) or 1.0
         self._weights = self._typical / self._units
         per_move = n + 4 * float(rows.lengths @ rows.lengths) / n

@@ -1,1 +1,1 @@
-"""The solvers' form of a problem: pairs, grain and presolve."""
+"""The solvers' form of a problem: pairs, granularity and presolve."""

@@ -48,7 +48,7 @@ def with_fixings_paid(whole: Problem, state: Ints) -> Problem:
     part = replace(whole, rows=whole.rows.chosen(whole.rows.ids < 0)).restricted(state)
     linear = np.zeros(whole.n)
     # Whole profits have whole sums, whatever rounding up has added.
-    is_whole = whole.grain >= 1 and whole.grain % 1 == 0 and not whole.noise
+    is_whole = whole.granularity >= 1 and whole.granularity % 1 == 0 and not whole.noise
     linear[part.items] = np.floor(part.linear) if is_whole else part.linear
     first, second = (part.items[end].astype(np.int32) for end in part.pairs[:2])
     return whole.with_profits(linear, Pairs(first, second, part.pairs.profits))

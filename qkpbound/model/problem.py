@@ -9,7 +9,7 @@ import numpy as np
 from qkpbound.constraints import Constraints
 from qkpbound.instance import Instance
 from qkpbound.model import pairs as passes
-from qkpbound.model.grain import absolute_sum, grain_and_noise
+from qkpbound.model.granularity import absolute_sum, granularity_and_noise
 from qkpbound.model.pairs import FREE, Adjacency, Pairs
 from qkpbound.model.rows import NO_ROWS, Rows, one_row, propagate, stacked
 from qkpbound.model.sense import sign_of
@@ -27,7 +27,8 @@ class Problem:
     capacity means that nothing is feasible. `items`, `pair_ids` and `taken` (the items fixed at 1)
     are positions in the whole problem, in order. Fixing rounds its sums up, so no selection is
     worth less here than in the whole problem. There, every value is within `noise` of a multiple
-    of `grain`, if that is not 0. A whole problem keeps the `inexact` rows, which its own relax.
+    of `granularity`, if that is not 0. A whole problem keeps the `inexact` rows, which its own
+    relax.
     """
 
     linear: Floats
@@ -38,7 +39,7 @@ class Problem:
     items: Ints
     pair_ids: Ints
     taken: Ints
-    grain: float
+    granularity: float
     noise: float
     rows: Rows = NO_ROWS
     filled: bool = False
@@ -52,21 +53,21 @@ class Problem:
         linear = sign * instance.Q.diagonal()
         knapsack = whole_units(instance.weights, instance.capacity)
         items, pair_ids = np.arange(instance.n), np.arange(len(pairs.first), dtype=np.int32)
-        grain, noise = grain_and_noise(linear, pairs.profits)
+        granularity, noise = granularity_and_noise(linear, pairs.profits)
         stated = instance.constraints, more
         inexact = InexactRows.of(stated)
         rows = stacked([Rows.given(stated), Rows.tightened(inexact)])
-        objective = linear, pairs, *knapsack, 0.0, items, pair_ids, items[:0], grain, noise
+        objective = linear, pairs, *knapsack, 0.0, items, pair_ids, items[:0], granularity, noise
         return cls(*objective, rows, inexact=inexact)
 
     def with_profits(self, linear: Floats, pairs: Pairs, offset: float = 0.0) -> "Problem":
         """A whole problem with another objective."""
         if not (kept := pairs.profits != 0).all():
             pairs = Pairs(pairs.first[kept], pairs.second[kept], pairs.profits[kept])
-        grain, noise = grain_and_noise(np.append(linear, offset), pairs.profits)
+        granularity, noise = granularity_and_noise(np.append(linear, offset), pairs.profits)
         ids = np.arange(len(pairs.first), dtype=np.int32)
         objective = {"linear": linear, "pairs": pairs, "offset": offset, "pair_ids": ids}
-        return replace(self, **objective, grain=grain, noise=noise)  # type: ignore[arg-type]
+        return replace(self, **objective, granularity=granularity, noise=noise)  # type: ignore[arg-type]
 
     @property
     def n(self) -> int:
@@ -114,8 +115,8 @@ class Problem:
         return lists
 
     @property
-    def stakes(self) -> Floats:
-        """The absolute pair profit of each item."""
+    def weighted_degrees(self) -> Floats:
+        """For each item, the sum of its pairs' absolute profits."""
         return self._totals[1]
 
     @cached_property
@@ -191,7 +192,7 @@ class Problem:
             self.items[free],
             pair_ids,
             np.sort(np.concatenate([self.taken, self.items[chosen]])),
-            self.grain,
+            self.granularity,
             self.noise,
             rows or NO_ROWS,
             self.filled,

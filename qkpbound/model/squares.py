@@ -34,7 +34,7 @@ def squares_in(whole: Problem) -> list[Square]:
     )
     worst = profits.min(initial=0.0, where=paid_for)
     best: list[Square] = []
-    # An item's whole stake in the rest must stay below M, so M is far above the typical profit.
+    # An item's weighted degree in the rest must stay below M, so M is far above a typical profit.
     for level in _LEVELS if worst < -1 / _FIT else ():
         edges = paid_for & (profits <= level * worst)
         found = _fitted(whole, edges) if np.count_nonzero(edges) <= _MOST_PAIRS else []

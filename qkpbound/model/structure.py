@@ -153,7 +153,7 @@ def _marked(ends: Ints, n: int) -> sp.csr_array:
 
 
 def _penalty(whole: Problem, pairs: sp.csr_array) -> float:
-    """A multiple of the grain, so that bounds can still be rounded."""
+    """A multiple of the granularity, so that bounds can still be rounded."""
     level = min(whole.level, 0.5)
 
     def by_item(matrix: sp.csr_array) -> Floats:
@@ -162,5 +162,5 @@ def _penalty(whole: Problem, pairs: sp.csr_array) -> float:
     gains = np.abs(whole.linear) + level * np.abs(by_item(pairs))
     gains += np.sqrt(level * by_item(pairs * pairs))
     wanted = _PENALTY * float(np.quantile(gains, 0.75)) or whole.scale
-    unit = whole.grain or 2.0 ** math.floor(math.log2(wanted) - 3)
+    unit = whole.granularity or 2.0 ** math.floor(math.log2(wanted) - 3)
     return math.ceil(wanted / unit) * unit

@@ -1,1 +1,1 @@
-"""Runs that write a proof: the usual solvers, but no bound or fixing that is not in the file."""
+"""The proof log, and how multipliers become steps that `verify` checks."""

@@ -11,7 +11,7 @@ from contextlib import suppress
 import numpy as np
 
 from qkpbound.cuts.protocol import Cut
-from qkpbound.proving.draft import CUT_BITS, Draft
+from qkpbound.proving.derivation import CUT_BITS, Derivation
 from qkpbound.support.types import Floats, Ints
 from qkpbound.verify import InvalidProofError
 from qkpbound.verify.form import MOST_CORNERS
@@ -24,9 +24,9 @@ _NONE = np.zeros((3, 0), np.int64)
 class CutWriter:
     """Adds cuts to a draft. One that cannot be justified is left out, which only weakens it."""
 
-    def __init__(self, draft: Draft) -> None:
-        self._draft, self._order = draft, draft.problem.n + 1
-        sides = draft.sides[np.append(draft.problem.rows.lengths > 2, True)].ravel()
+    def __init__(self, derivation: Derivation) -> None:
+        self._derivation, self._order = derivation, derivation.problem.n + 1
+        sides = derivation.sides[np.append(derivation.problem.rows.lengths > 2, True)].ravel()
         self._rows: list[int] = sides[sides >= 0][::-1][:_MOST_ROWS].tolist()
 
     def add_all(self, cuts: Iterable[Cut], multipliers: Floats) -> int:
@@ -43,17 +43,17 @@ class CutWriter:
             lines = np.array([line for line, _ in squares])
             places = np.argsort(lines == 0, kind="stable")[:, : (lines != 0).sum(axis=1).max()]
             values, weights = np.take_along_axis(lines, places, 1), [each for _, each in squares]
-            self._draft.add_squares(places * (values != 0), values, np.array(weights))
+            self._derivation.add_squares(places * (values != 0), values, np.array(weights))
         return missed
 
     def add(self, linear: Ints, literals: Ints, multiplier: float, pairs: Ints = _NONE) -> bool:
         """A slack that some row keeps from being negative, times a sum of literals."""
-        exponent, whole = self._draft.wholes(np.array([multiplier]), CUT_BITS)
+        exponent, whole = self._derivation.wholes(np.array([multiplier]), CUT_BITS)
         places = np.flatnonzero(linear)
         terms = np.hstack([[0 * places, places, linear[places]], pairs])
         for k, row in enumerate(self._rows if terms.size else ()):
             with suppress(InvalidProofError):
-                self._draft.add("C", exponent, row, *terms, literals * whole)
+                self._derivation.add("C", exponent, row, *terms, literals * whole)
                 self._rows.insert(0, self._rows.pop(k))
                 return True
         return not terms.size

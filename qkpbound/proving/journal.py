@@ -57,9 +57,11 @@ class Journal:
         self._deflater = self._deflater or zlib.compressobj(1, strategy=zlib.Z_RLE)
         self._pieces.append(self._deflater.compress(steps))
 
-    def append(self, other: "Journal") -> None:
-        """Take over another's steps."""
-        self._pieces = self.taken() + other.taken()
+    def copy(self) -> "Journal":
+        """Another with the same steps so far."""
+        other, self._pieces = Journal(), self.taken()
+        other._pieces = list(self._pieces)
+        return other
 
     def taken(self) -> list[bytes]:
         """All so far, as whole zlib streams. The journal is then empty."""
@@ -72,7 +74,7 @@ class ProofFile:
     """An unfinished proof, which several threads may add to."""
 
     def __init__(self, file: BinaryIO) -> None:
-        self._file, self._lock, self._names = file, threading.Lock(), 0
+        self._file, self._lock, self._labels = file, threading.Lock(), 0
         self.failure: OSError | None = None
         self._write(TITLE + VERSION)
 
@@ -80,11 +82,11 @@ class ProofFile:
         """Write out a journal's steps, and empty it."""
         self._write(b"".join(journal.taken()))
 
-    def names(self, count: int) -> int:
-        """The first of so many new names for nodes."""
+    def labels(self, count: int) -> int:
+        """The first of so many new labels, which the format calls names, for nodes."""
         with self._lock:
-            self._names += count
-            return self._names - count
+            self._labels += count
+            return self._labels - count
 
     def _write(self, data: bytes) -> None:
         with self._lock:

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from qkpbound.instance import Instance
 from qkpbound.model import presolve
-from qkpbound.model.grain import BINARY_UNIT
+from qkpbound.model.granularity import BINARY_UNIT
 from qkpbound.model.pairs import FREE, Pairs
 from qkpbound.model.problem import Problem
 from qkpbound.model.rows import NO_ROWS, Rows, stacked
@@ -36,7 +36,7 @@ def taken_apart(value: float) -> tuple[int, int]:
     return int(math.ldexp(fraction, 53)), power - 53
 
 
-class Ground:
+class ProofContext:
     """What the solvers and the checker agree on before the first node.
 
     `given` is the instance as the checker reads it, and `problem` what the solvers work on. `sides`
@@ -56,11 +56,11 @@ class Ground:
         self.unit = math.ldexp(1.0, self.exponent)
         self.objective = model.Objective(instance, self.exponent)
         fixings = literals(given.items, state)
-        self._journal.step("H", self.n, self.exponent, *taken_apart(given.grain), fixings)
+        self._journal.step("H", self.n, self.exponent, *taken_apart(given.granularity), fixings)
         self._add_tightened(given.inexact)
         self._originals = len(self.rows.listed)
         self.problem = self._with_proved_rows(folded)
-        is_whole = given.grain and not given.noise and self.unit <= BINARY_UNIT
+        is_whole = given.granularity and not given.noise and self.unit <= BINARY_UNIT
         if not is_whole or milder is not given or folded.pairs is not milder.pairs:
             self._rewrite(given, milder, NO_ROWS, with_items=True)
             self._rewrite(milder, folded, folded.rows, with_items=False)
@@ -181,14 +181,14 @@ class Ground:
             self._journal.step("W", *arguments)
 
     def _adopt_objective(self) -> None:
-        """The checker's own objective, whose feasible values have the instance's grain."""
+        """The checker's own objective, whose feasible values have the instance's granularity."""
         core = self.objective.core(np.full(self.n, FREE, np.int8))
         pairs = Pairs(
             core.first.astype(np.int32), core.second.astype(np.int32), self.floats(core.profits)
         )
         offset = float(self.floats(np.array([core.constant], dtype=object))[0])
         problem = self.problem.with_profits(self.floats(core.linear), pairs, offset)
-        self.problem = replace(problem, grain=self.given.grain, noise=self.given.noise)
+        self.problem = replace(problem, granularity=self.given.granularity, noise=self.given.noise)
 
 
 def _as_read(instance: Instance, rows: model.Rows) -> Problem:

@@ -5,6 +5,7 @@ That minimises the sum of profit^2 / weight, and gives the value of the parametr
 every capacity at once. Only negative pairs depend on the price of capacity.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,13 @@ class Splits(NamedTuple):
         return Splits(problem.pair_ids, by_id[problem.pair_ids])
 
 
+class Multipliers(NamedTuple):
+    """What a proof of the bound needs. With no `prices` for the rows, it finds the best."""
+
+    splits: Floats
+    prices: Floats | None = None
+
+
 def steps(task: Task, *, row_knapsacks: bool = False, sweeps: int = 4) -> Steps:
     """Coordinate descent on the splits."""
     problem, start = task.problem, task.memory.recall(Splits, task.problem)
@@ -48,22 +56,23 @@ def steps(task: Task, *, row_knapsacks: bool = False, sweeps: int = 4) -> Steps:
         solver = Linearisation(problem, splits, row_knapsacks=row_knapsacks)
     try:
         while True:
-            yield solver.advance(sweeps, task.stop)
+            relaxed = solver.advance(sweeps, task.stop)
+            yield replace(relaxed, multipliers=Multipliers(solver.splits))
     finally:
         task.memory.keep(problem, Splits(problem.pair_ids, solver.splits), Reach.ANY_DATA)
 
 
-LINEARISATION = Relaxation("linearisation", steps, Stall(1, 0.1))
+LINEARISATION = Relaxation("linearisation", steps, Stall(1, 0.1), sparse_work=70)
 
 
 @np.errstate(all="ignore")
-def even_rows(problem: Problem) -> certify.Certificate:
+def even_splits(problem: Problem) -> certify.Certificate:
     """Row knapsacks on evenly split pairs. Where profits are alike, tuning only circles this."""
     (starts, neighbours, shares), weights = problem.adjacency, problem.weights
-    rows = _row_ratios(starts, shares / 2, weights[neighbours], problem.capacity - weights)
+    rlt = _row_ratios(starts, shares / 2, weights[neighbours], problem.capacity - weights)
     first, second, profits = problem.pairs
-    own, other = (profits / 2 - rows[i] * weights[j] for i, j in ((first, second), (second, first)))
-    return certify.from_splits(problem, np.where(own + other > 0, own / (own + other), 0.0), rows)
+    own, other = (profits / 2 - rlt[i] * weights[j] for i, j in ((first, second), (second, first)))
+    return certify.from_splits(problem, np.where(own + other > 0, own / (own + other), 0.0), rlt)
 
 
 class Linearisation:
@@ -76,7 +85,7 @@ class Linearisation:
         self._sizes = np.maximum(problem.weights, 1e-6 * (problem.weights.mean() + 1))
         first, second, profits = problem.pairs
         self.splits = np.full(len(profits), 0.5) if splits is None else splits
-        self._rows = np.zeros(problem.n)
+        self._rlt = np.zeros(problem.n)
         self._pairs = problem.pairs
         self._by_item = np.argsort(np.r_[first, second], kind="stable") if row_knapsacks else None
         self._has_losses = bool(profits.min(initial=0.0) < 0)
@@ -86,7 +95,7 @@ class Linearisation:
         """Sweep over the pairs so many times, or until stopped, and certify the result."""
         problem = self.problem
         if self._by_item is not None:
-            self._tune_rows(self._by_item)
+            self._tune_rlt(self._by_item)
         for _ in range(sweeps):
             if stop:
                 break
@@ -94,7 +103,7 @@ class Linearisation:
                 price = break_ratio(self._profits, problem.weights, problem.capacity)
                 self._price += 0.5 * (price - self._price)
             _level(self._pairs, self.splits, 1 / self._sizes, self._price, self._profits)
-        return Relaxed(certify.from_splits(problem, self.splits, self._rows), self._point())
+        return Relaxed(certify.from_splits(problem, self.splits, self._rlt), self._point())
 
     def _point(self) -> Floats:
         """The continuous knapsack's solution, tilted a little so that it keeps the order."""
@@ -105,18 +114,18 @@ class Linearisation:
         x[order] = 0.999 * filled * (self._profits[order] > 0) + np.linspace(1e-3, 0, len(order))
         return x
 
-    def _tune_rows(self, by_item: Ints) -> None:
+    def _tune_rlt(self, by_item: Ints) -> None:
         """Give each row the multiplier of its own continuous knapsack, for the present shares."""
         problem, weights = self.problem, self.problem.weights
         first, second, profits = problem.pairs
-        own = self._rows[first] * weights[second] + self.splits * self._pairs.profits
+        own = self._rlt[first] * weights[second] + self.splits * self._pairs.profits
         shares = np.where(self._pairs.profits > 0, [own, profits - own], 0.0).ravel()[by_item]
         loads, rooms = weights[np.r_[second, first][by_item]], problem.capacity - weights
-        self._rows = (self._rows + _row_ratios(problem.adjacency.starts, shares, loads, rooms)) / 2
-        charges = self._rows[first] * weights[second] + self._rows[second] * weights[first]
+        self._rlt = (self._rlt + _row_ratios(problem.adjacency.starts, shares, loads, rooms)) / 2
+        charges = self._rlt[first] * weights[second] + self._rlt[second] * weights[first]
         self._pairs = Pairs(first, second, profits - charges)
         self._has_losses = bool(self._pairs.profits.min(initial=0.0) < 0)
-        self._profits = certify.split_profits(problem, self.splits, self._rows)[0]
+        self._profits = certify.split_profits(problem, self.splits, self._rlt)[0]
 
 
 @kernel

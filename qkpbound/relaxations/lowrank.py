@@ -6,6 +6,7 @@ Lagrangian.
 """
 
 import math
+from dataclasses import replace
 from functools import partial
 from itertools import count
 from typing import NamedTuple
@@ -19,7 +20,7 @@ from qkpbound.model.transfer import Transfer
 from qkpbound.relaxations import factored
 from qkpbound.relaxations.lanes import Row, Table, add, as_table, load, store, times, total, zero
 from qkpbound.relaxations.protocol import Relaxation, Relaxed, Stall, Steps, Task
-from qkpbound.relaxations.sdp import SDP
+from qkpbound.relaxations.sdp import SDP, SdpDual
 from qkpbound.relaxations.sdp.admm import SdpStart
 from qkpbound.support.jit import compiled, vector_kernel
 from qkpbound.support.stop import Stop
@@ -54,7 +55,7 @@ def steps(task: Task) -> Steps:
         yield from factored.steps(task._replace(options=0))
         return
     solver = LowRank(problem, task.x, memory.recall(Factor, problem))
-    reserve, best = semidefinite_seconds(problem.n), math.inf
+    reserve, best, dual = semidefinite_seconds(problem.n), math.inf, None
     for step in count():
         if stop.remaining() < reserve:
             return
@@ -62,9 +63,9 @@ def steps(task: Task) -> Steps:
         relaxed = solver.certified(stop)
         memory.keep(problem, Factor(solver.factor.copy(), solver.multiplier))
         if relaxed.upper < best and problem.n <= SDP.most_items:
-            best = relaxed.upper
-            memory.keep(problem, solver.as_sdp_start())
-        yield relaxed
+            best, dual = relaxed.upper, SdpDual(solver.as_sdp_start())
+            memory.keep(problem, dual.start)
+        yield replace(relaxed, multipliers=dual)
 
 
 LOWRANK = Relaxation("lowrank", steps, Stall(1, 0.15), 10_000, semidefinite_seconds, one_core=True)

@@ -22,12 +22,14 @@ class PricedLinearisation:
         self.problem, self._x, rows = problem, x.copy(), problem.all_rows
         self.splits = np.full(len(problem.pair_ids), 0.5) if splits is None else splits
         # Each row is scaled to weigh as much as a typical item's pairs do.
-        typical = float((problem.stakes / 4 + np.abs(problem.linear)).mean()) or 1.0
+        typical = float((problem.weighted_degrees / 4 + np.abs(problem.linear)).mean()) or 1.0
         sizes = rows.totals(np.abs(rows.values)) + 1e-9
         factors = typical * rows.lengths / sizes * ~rows.folded
         weighed = np.abs(rows.values) * np.repeat(factors, rows.lengths)
         self._x_steps = 1 / (
-            problem.stakes / 2 + np.bincount(rows.items, weighed, problem.n) + 0.1 * typical
+            problem.weighted_degrees / 2
+            + np.bincount(rows.items, weighed, problem.n)
+            + 0.1 * typical
         )
         self._row_steps, self._prices = factors / sizes, np.zeros(rows.size)
 

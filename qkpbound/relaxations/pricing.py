@@ -31,7 +31,7 @@ def capacity_price(problem: Problem, order: Ordering, stop: Stop) -> float:
         room = capacity - float(weights @ taken)
         return tables.value + float(profits @ taken) + price * room, room - tables.weight
 
-    most = (np.abs(problem.linear) + problem.stakes) / np.maximum(problem.weights, 1.0)
+    most = (np.abs(problem.linear) + problem.weighted_degrees) / np.maximum(problem.weights, 1.0)
     return _lowest(bound, 2 * float(most.max()), stop)
 
 

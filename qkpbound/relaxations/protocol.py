@@ -23,6 +23,7 @@ class Relaxed:
     X: Floats | None = None
     semidefinite: Floats | None = None  # for `certify.with_curvature`
     scores: Floats | None = None  # how well each item suits branching, if the method can tell
+    multipliers: Any = None  # from which `proving.bounds` derives the bound, if it can
 
     @property
     def upper(self) -> float:
@@ -46,6 +47,7 @@ class Task(NamedTuple):
     x: Floats  # the last relaxation's point
     cutting: Cutting
     options: Any = None  # the method's own
+    proved: bool = False  # whether the last step's `multipliers` will be wanted
 
 
 class Stall(NamedTuple):
@@ -56,7 +58,7 @@ class Stall(NamedTuple):
 
 
 class Relaxation(NamedTuple):
-    """A method of `bound`. To add one, list it in `bounding.methods.RELAXATIONS`."""
+    """A solver as `bounding.relaxing.relax` drives it. Its `name` labels the history's steps."""
 
     name: str
     steps: Callable[[Task], Steps]
@@ -66,6 +68,9 @@ class Relaxation(NamedTuple):
     least_seconds: Callable[[int], float] = lambda _: 0.0
     one_core: bool = False  # whether a second core is free to search for selections
     slow_steps: bool = False  # whether rounding a point costs little beside a step
+    # A step's work, for each item and each pair, and for each entry of the matrix.
+    sparse_work: float = 0.0
+    dense_work: float = 0.0
 
 
 class Base(Protocol):

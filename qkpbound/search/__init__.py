@@ -1,1 +1,1 @@
-"""The tree: dives and the list of open parts."""
+"""Branch and bound: the tree, those who work on it, and its checkpoints."""

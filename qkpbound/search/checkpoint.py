@@ -15,8 +15,10 @@ import numpy as np
 from qkpbound.bounding import arguments
 from qkpbound.bounding.incumbent import maximised
 from qkpbound.bounding.opening import Request
+from qkpbound.bounding.protocol import OpenNode, Outcome
 from qkpbound.bounding.run import Callback, Run
 from qkpbound.bounding.subproblem import Subproblem
+from qkpbound.bounding.table import stored_lead
 from qkpbound.certify import round_down, round_up
 from qkpbound.errors import InputError
 from qkpbound.formats.atomic import check_writable
@@ -26,7 +28,6 @@ from qkpbound.relaxations.cutting import Cutting
 from qkpbound.result import Progress
 from qkpbound.search import checkpoint_file, stored_starts
 from qkpbound.search.checkpoint_file import Saved, refusal
-from qkpbound.search.parts import Outcome, Part
 from qkpbound.search.tree import Tree
 from qkpbound.support.exact import rounded
 from qkpbound.support.types import Ints
@@ -121,7 +122,7 @@ class Checkpoint:
         run, prepared = self._run, self._run.incumbent.prepared
 
         def level(bound: float) -> float:
-            """In this run's terms, where a true value need not lie on the grain."""
+            """In this run's terms, where a true value need not lie on the granularity."""
             if math.isinf(bound):
                 return bound
             if saved.shift != prepared.shift:
@@ -143,11 +144,11 @@ class Checkpoint:
         states = saved.states[:, np.searchsorted(np.flatnonzero(saved.core == FREE), core.items)]
         starts = saved.starts if saved.starts_key == self._starts_key else b""
         parts = map(
-            Part,
+            OpenNode,
             map(level, saved.uppers.tolist()),
             np.ascontiguousarray(states),
             stored_starts.unpacked(starts, len(states)),
-            saved.estimates.tolist(),
+            (stored_lead(estimate, core.n) for estimate in saved.estimates.tolist()),
         )
         self.tree = Tree(core, Outcome(list(parts), max(root.pruned, level(saved.pruned)), 0))
 
@@ -168,7 +169,7 @@ class Checkpoint:
             restrictions=self._restrictions,
             gap=self._request.gap,
             cutoff=self._request.cutoff,
-            nodes=run.earlier_nodes + run.nodes,
+            nodes=run.all_nodes,
             user_cuts=self._cutting.user_cuts,
             x=incumbent.x,
             shift=incumbent.prepared.shift,
@@ -176,7 +177,7 @@ class Checkpoint:
             pruned=run.upper if tree is None or not parts else tree.pruned,
             core=problem.state(incumbent.n),
             uppers=np.array([round_down(problem, part.upper) for part in parts]),
-            estimates=np.array([part.estimate for part in parts]),
+            estimates=np.array([part.lead.estimate for part in parts]),
             states=np.array([part.state for part in parts]),
             starts_key=self._starts_key,
             starts=stored_starts.packed([part.memory for part in parts]),

@@ -9,27 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from qkpbound.bounding import arguments, methods, sparse, tuning
-from qkpbound.bounding.calls import Plan, bounded
-from qkpbound.bounding.cascade import cascade
-from qkpbound.bounding.opening import Request
-from qkpbound.bounding.stages import Stages
+from qkpbound.bounding import arguments, methods
+from qkpbound.bounding.calls import Plan
+from qkpbound.bounding.context import Context
+from qkpbound.bounding.opening import Request, carry_out
+from qkpbound.bounding.protocol import Feature, Lead, Phase
+from qkpbound.bounding.settings import SETTINGS
+from qkpbound.bounding.table import stored_lead
 from qkpbound.bounding.warm_start import WarmStart
 from qkpbound.constraints import Constraints
 from qkpbound.instance import Instance
 from qkpbound.model.problem import FREE
 from qkpbound.relaxations.memory import Memory
 from qkpbound.result import relative_gap, sealed, unsealed
-from qkpbound.search import root
-from qkpbound.search.kinds import single_node
-from qkpbound.search.ledger import Ledger
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Floats, Ints
 
 # What the live nodes of one tree may hold in multipliers. Further ones share their parent's.
 _MOST_BYTES = 1.2e9
-# A row-knapsack node costs so many times as much when it is handed out by itself.
-_DEARER_THAN_A_DIVE = 10
 
 
 @dataclass(eq=False)
@@ -39,7 +36,7 @@ class _Tree:
     instance: Instance
     plan: Plan
     options: dict[str, Any]
-    semidefinite: bool = False
+    semidefinite: bool = False  # release 0.2 kept the lead here, for all nodes
     held: list[float] = field(default_factory=lambda: [0.0])
     lock: Any = field(default_factory=threading.RLock)
 
@@ -56,29 +53,6 @@ class _Tree:
         _count(self.held, self.lock, size)
         weakref.finalize(start.memory, _count, self.held, self.lock, -size).atexit = False
         return True
-
-    def at_the_root(self, stages: Stages) -> None:
-        """As `solve` begins, and with its choice between the two kinds of node."""
-        stages.effort = root.FIRST_EFFORT
-        unguided, node = self.plan.families is None, stages.node
-        cascade(stages, methods.cheapest() if unguided else methods.CHEAP)
-        stages.effort = 1.0
-        if unguided and sparse.stays(node.problem):
-            cascade(stages, sparse.STRONG)
-            return
-        by_rows = root.predicted_dive(stages) if unguided else 0.0
-        if not unguided or node.problem.n > tuning.LOWRANK_ITEMS[0]:
-            cascade(stages, methods.BEFORE_BRANCHING if unguided else methods.STRONG)
-        estimate = root.first_estimate(stages, _DEARER_THAN_A_DIVE * by_rows, Ledger())
-        self.semidefinite = not math.isnan(estimate)
-
-    def at_a_child(self, stages: Stages) -> None:
-        """One node of the kind that the root chose, or that its sparse core needs."""
-        if self.plan.families is None and sparse.stays(stages.node.problem):
-            sparse.at_a_node(stages)
-        else:
-            single_node(stages, self.semidefinite)
-            stages.shrink()
 
 
 def _count(held: list[float], lock: Any, size: float) -> None:
@@ -97,7 +71,7 @@ class Node:
         As in `bound`, but "auto" does at each node only what `solve` would.
     fixed, rows, cutoff, time_limit
         For the root, as in `child`.
-    preset, start, families, solver, max_iterations, seed
+    preset, start, families, solver, max_iterations, seed, without
         As in `bound`, for every node.
 
     Attributes
@@ -121,6 +95,7 @@ class Node:
     branch: int | None
     user_cuts: bool
     _tree: _Tree
+    _lead: Lead
     _rows: Constraints | None
     _start: WarmStart | None
     _state: Ints
@@ -141,12 +116,14 @@ class Node:
         solver: str | None = None,
         max_iterations: int | None = None,
         seed: int = 0,
+        without: Sequence[str] | None = None,
     ) -> None:
         n = arguments.instance(instance).n
         plan = Plan.of(method, preset, start, families, solver, max_iterations, n)
         state, more, _ = arguments.restrictions(instance, fixed, rows)
-        methods.check_size(plan.method, int(np.count_nonzero(state == FREE)))
-        tree = _Tree(instance.with_constraints(None), plan, arguments.run_options(None, seed, 1))
+        options = arguments.run_options(None, seed, 1, without)
+        methods.check(plan.method, int(np.count_nonzero(state == FREE)), options["without"])
+        tree = _Tree(instance.with_constraints(None), plan, options)
         self._bound(tree, None, state, more, cutoff, time_limit)
 
     def child(
@@ -190,18 +167,39 @@ class Node:
     def _bound(
         self, tree: _Tree, parent: "Node | None", state: Ints, rows: Any, cutoff: Any, limit: Any
     ) -> None:
-        clock, cutoff = (
-            Stop(arguments.number(limit, "time_limit", 0)),
-            arguments.number(cutoff, "cutoff"),
+        clock = Stop(arguments.number(limit, "time_limit", 0))
+        cutoff = arguments.number(cutoff, "cutoff")
+        earlier, x = (parent._start, parent.x) if parent else (None, None)
+        plan, user_cuts = tree.plan, parent is not None and parent.user_cuts
+        features = frozenset(
+            {Feature.NODE} if plan.families is None else {Feature.NODE, Feature.CUTS}
         )
-        earlier, x, user_cuts = (
-            (parent._start, parent.x, parent.user_cuts) if parent else (None, None, False)
+        request = Request(
+            tree.instance,
+            state,
+            rows,
+            cutoff,
+            0.0,
+            earlier,
+            x,
+            plan.families,
+            user_cuts,
+            None,
+            features,
         )
-        method = methods.METHODS[tree.plan.method]
-        if tree.plan.method == "auto":
-            method = tree.at_a_child if parent else tree.at_the_root
-        request = Request(tree.instance, state, rows, cutoff, 0.0, earlier, x)
-        result = bounded(request, tree.plan, method, clock, user_cuts, tree.options)
+        vars(self)["_lead"] = parent._lead if parent else Lead()
+
+        def work(at: Context) -> None:
+            at.parent = self._lead
+            if parent and plan.method == "auto":
+                at.effort = SETTINGS.node_effort
+                at.scheduler.process(at, Phase.TREE)
+            else:
+                plan.bound_root(at)
+            vars(self)["_lead"] = at.lead
+
+        options = tree.options | {"max_iterations": plan.max_iterations}
+        result = carry_out(request, clock, options, work)
         if result.status == "interrupted":  # it is the user's search that Ctrl-C is meant for
             raise KeyboardInterrupt
         start, further = result._memory, np.full(len(state), FREE, dtype=np.int8)
@@ -229,10 +227,13 @@ class Node:
         raise AttributeError(f"a Node never changes, so {name} cannot be deleted")
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_start": sealed(self._start)}
+        return {**vars(self), "_start": sealed(self._start), "_lead": tuple(self._lead)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _start=unsealed(state["_start"]))
+        free = int(np.count_nonzero((state["_state"] == FREE) & (state["_further"] == FREE)))
+        old = stored_lead(math.inf if state["_tree"].semidefinite else math.nan, free)
+        lead = Lead(*state.get("_lead", old))
+        vars(self).update(state, _start=unsealed(state["_start"]), _lead=lead)
         self._freeze()
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""A cluster as the crew of a search.
+"""A cluster as the executor of a search.
 
 The tree stays with the caller. A part that is sent out remains open there until its answer is
 back, so nothing that happens to a worker or to the scheduler can make the bound wrong.
@@ -13,22 +13,15 @@ from concurrent.futures import Future
 from typing import Any
 
 from qkpbound import __version__
+from qkpbound.bounding.protocol import OpenNode, Outcome
 from qkpbound.bounding.run import Run
+from qkpbound.bounding.settings import SETTINGS
 from qkpbound.distribute import Lost
 from qkpbound.distribute.cluster import Cluster, SchedulerLostError
 from qkpbound.errors import InputError
-from qkpbound.search.crews import Ended
-from qkpbound.search.outpost import Brief, Order, Outpost, serve
-from qkpbound.search.parts import Outcome, Part
+from qkpbound.search.executors import Ended
+from qkpbound.search.remote_worker import Job, Order, RemoteWorker, serve
 
-# A task costs Dask 10 to 20 ms, and better selections travel only between tasks.
-_TASK_SECONDS = 1.0
-# When many are under way they last longer, since one process has to hand them all out.
-_MOST_TASKS_A_SECOND = 100
-# Tasks are cut short once fewer parts than this wait for each thread.
-_PLENTY = 2
-# Until a part has been timed, and the weight of each new timing.
-_FIRST_PART_SECONDS, _FOLLOW = 0.3, 0.3
 # Tasks end by themselves at the time limit. Their answers get this long to arrive.
 _GRACE_SECONDS = 0.5
 # A part that is lost this often is taken to be the cause, or else the cluster to be unfit.
@@ -39,14 +32,14 @@ _log = logging.getLogger("qkpbound")
 
 def task_seconds(waiting: int, threads: int, busy: int) -> float:
     """How long a task may keep its parts: the fewer wait, the sooner it returns them, split."""
-    supply = min(waiting / (_PLENTY * threads), 1.0)
-    return max(_TASK_SECONDS * supply, busy / _MOST_TASKS_A_SECOND)
+    supply = min(waiting / (SETTINGS.plenty_of_nodes * threads), 1.0)
+    return max(SETTINGS.task_seconds * supply, busy / SETTINGS.most_tasks_a_second)
 
 
 def task_parts(waiting: int, threads: int, busy: int, part_seconds: float) -> int:
     """As many as fill a task's time, if that leaves plenty for the others."""
     filling = task_seconds(waiting, threads, busy) / max(part_seconds, 1e-6)
-    return max(min(int(filling), waiting // (_PLENTY * threads)), 1)
+    return max(min(int(filling), waiting // (SETTINGS.plenty_of_nodes * threads)), 1)
 
 
 def check_portable(**arguments: Any) -> None:
@@ -64,17 +57,17 @@ def _pickled(value: Any) -> bytes:
     return cloudpickle.dumps(value)
 
 
-class ClusterCrew:
+class ClusterExecutor:
     """One task for each thread of each worker. A lost scheduler interrupts the run."""
 
-    def __init__(self, cluster: Cluster, brief: Brief, run: Run) -> None:
-        self._cluster, self._brief, self._run = cluster, brief, run
-        self._sent_brief: Any = None
-        self._outposts: dict[str, Any] = {}
+    def __init__(self, cluster: Cluster, job: Job, run: Run) -> None:
+        self._cluster, self._job, self._run = cluster, job, run
+        self._sent_job: Any = None
+        self._remotes: dict[str, Any] = {}
         self._threads: dict[str, int] = {}
         self._busy: Counter[str] = Counter()
-        self._running: dict[Future[Any], tuple[list[Part], str]] = {}
-        self._part_seconds, self._losses = _FIRST_PART_SECONDS, 0
+        self._running: dict[Future[Any], tuple[list[OpenNode], str]] = {}
+        self._part_seconds, self._losses = SETTINGS.first_node_seconds, 0
         self._give_up_at, self._broken = math.inf, False
 
     def size(self) -> int:
@@ -83,8 +76,8 @@ class ClusterCrew:
             self._threads = self._cluster.threads()
         except SchedulerLostError as error:
             self._break_off(str(error))
-        for gone in self._outposts.keys() - self._threads.keys():
-            del self._outposts[gone]
+        for gone in self._remotes.keys() - self._threads.keys():
+            del self._remotes[gone]
         return sum(self._threads.values())
 
     def share(self, waiting: int) -> int:
@@ -92,16 +85,14 @@ class ClusterCrew:
         threads = sum(self._threads.values())
         return task_parts(waiting, threads, len(self._running), self._part_seconds)
 
-    def start(self, parts: list[Part], allowance: int, waiting: int) -> None:
+    def start(self, parts: list[OpenNode], allowance: int, waiting: int) -> None:
         """Send parts, with the best selection, to the worker that has the most idle threads."""
         run, threads = self._run, self._threads
         worker = max(threads, key=lambda each: threads[each] - self._busy[each])
         seconds = task_seconds(waiting, sum(threads.values()), len(self._running))
         order = Order(parts, run.incumbent.x, allowance, seconds, run.stop.remaining())
         try:
-            task = self._cluster.submit(
-                serve, self._outpost(worker), pickle.dumps(order), on=worker
-            )
+            task = self._cluster.submit(serve, self._remote(worker), pickle.dumps(order), on=worker)
         except SchedulerLostError as error:
             task = Future()  # it is handed back with the others
             self._break_off(str(error))
@@ -122,19 +113,19 @@ class ClusterCrew:
             return []
         return (self._taken_back(task, self._outcome(task.result())) for task in done)
 
-    def _outpost(self, worker: str) -> Any:
-        """The brief is sent once, and the workers fetch it from each other."""
-        if self._sent_brief is None:
-            self._sent_brief = self._cluster.place(bytes, _pickled(self._brief))
-        if worker not in self._outposts:
-            arguments = self._sent_brief, __version__, int(self._run.random.integers(1 << 32))
-            self._outposts[worker] = self._cluster.place(Outpost, *arguments, on=worker)
-        return self._outposts[worker]
+    def _remote(self, worker: str) -> Any:
+        """The job is sent once, and the workers fetch it from each other."""
+        if self._sent_job is None:
+            self._sent_job = self._cluster.place(bytes, _pickled(self._job))
+        if worker not in self._remotes:
+            arguments = self._sent_job, __version__, int(self._run.random.integers(1 << 32))
+            self._remotes[worker] = self._cluster.place(RemoteWorker, *arguments, on=worker)
+        return self._remotes[worker]
 
     def _outcome(self, reply: bytes | Lost) -> Outcome | None:
         if isinstance(reply, Lost):
             self._losses += 1
-            self._sent_brief, self._outposts = None, {}  # Dask may have given up on those too
+            self._sent_job, self._remotes = None, {}  # Dask may have given up on those too
             if self._losses >= _MOST_LOSSES * max(sum(self._threads.values()), 1):
                 self._break_off(f"a part of the search was given up, as {reply.reason}")
             return None
@@ -143,12 +134,16 @@ class ClusterCrew:
             raise answer
         if answer.x is not None:
             self._run.incumbent.offer_whole(answer.x)
-        self._brief.cutting.user_cuts |= answer.user_cuts
+        self._job.cutting.user_cuts |= answer.user_cuts
+        for entry in answer.statistics:
+            self._run.statistics.add(*entry)
         if not math.isnan(answer.seconds):
-            self._part_seconds += _FOLLOW * (answer.seconds - self._part_seconds)
+            self._part_seconds += SETTINGS.timing_weight * (answer.seconds - self._part_seconds)
         return answer.outcome
 
-    def _taken_back(self, task: Future[Any], outcome: Outcome | None) -> tuple[list[Part], Outcome]:
+    def _taken_back(
+        self, task: Future[Any], outcome: Outcome | None
+    ) -> tuple[list[OpenNode], Outcome]:
         parts, worker = self._running.pop(task)
         self._busy[worker] -= 1
         return parts, outcome or Outcome(parts, -math.inf, 0)

@@ -10,7 +10,7 @@ import numpy as np
 from qkpbound.bounding.incumbent import Incumbent
 from qkpbound.bounding.subproblem import Subproblem
 from qkpbound.errors import InputError
-from qkpbound.search.parts import Rule
+from qkpbound.search.worker import Rule
 from qkpbound.support.types import Floats, Ints
 
 

@@ -1,36 +1,31 @@
-"""`solve`: heuristic, fixing, then search."""
+"""`solve`: the root, and then the tree."""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
-from dataclasses import replace
+from contextlib import ExitStack, nullcontext
 from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from qkpbound.bounding import arguments, opening
-from qkpbound.bounding.run import Callback, Run
-from qkpbound.bounding.stages import Stages
-from qkpbound.bounding.subproblem import Subproblem
+from qkpbound.bounding import arguments
+from qkpbound.bounding.context import NO_LIMIT, Context
+from qkpbound.bounding.opening import Request, carry_out
+from qkpbound.bounding.protocol import Feature
+from qkpbound.bounding.root import work_on_root
+from qkpbound.bounding.run import Callback
 from qkpbound.bounding.warm_start import WarmStart
 from qkpbound.distribute.cluster import Cluster, connected
 from qkpbound.errors import InputError
 from qkpbound.instance import Instance
-from qkpbound.relaxations.cutting import Cutting
-from qkpbound.relaxations.memory import Memory, Reach
 from qkpbound.result import Result
 from qkpbound.search.checkpoint import Checkpoint
-from qkpbound.search.crews import explore, local_crew
-from qkpbound.search.outpost import Brief
-from qkpbound.search.parts import Worker
-from qkpbound.search.remote import ClusterCrew, check_portable
-from qkpbound.search.root import opened
+from qkpbound.search.executors import explore, local_executor
+from qkpbound.search.remote import ClusterExecutor, check_portable
+from qkpbound.search.remote_worker import Job
 from qkpbound.search.rules import Choice, as_rule, checked_rule
 from qkpbound.search.tree import Tree
-from qkpbound.search.workers import worker_for
+from qkpbound.search.worker import Worker
 from qkpbound.support.stop import Stop
-
-_NO_LIMIT = 1 << 60
 
 
 def solve(
@@ -52,6 +47,7 @@ def solve(
     checkpoint_every: float | None = None,
     scheduler: Any = None,
     proof: str | os.PathLike[str] | None = None,
+    without: Sequence[str] | None = None,
 ) -> Result:
     """Find an optimal selection and prove it, by branch and bound.
 
@@ -79,7 +75,7 @@ def solve(
         when the run ends, also by SIGTERM. Both limits then count for each run anew.
     scheduler
         The address of a Dask scheduler, or a `distributed.Client`, whose workers do the search.
-    fixed, rows, cutoff, callback, seed, threads, proof
+    fixed, rows, cutoff, callback, seed, threads, proof, without
         As in `bound`.
 
     Examples
@@ -90,84 +86,72 @@ def solve(
     ('optimal', 6.0)
     """
     clock, n = Stop(arguments.number(time_limit, "time_limit", 0)), arguments.instance(instance).n
-    node_limit = min(arguments.whole(node_limit, "node_limit", 1) or _NO_LIMIT, _NO_LIMIT)
+    node_limit = min(arguments.whole(node_limit, "node_limit", 1) or NO_LIMIT, NO_LIMIT)
     gap = min(arguments.number(gap, "gap", 0) or 0.0, 1e100)
-    options = arguments.run_options(callback, seed, threads)
+    options = arguments.run_options(callback, seed, threads, without)
     parent = WarmStart.behind(start, n) if isinstance(start, Result) else None
     given = start.x if isinstance(start, Result) else start
     state, extra_rows, x = arguments.restrictions(instance, fixed, rows, given)
-    request = opening.Request(
-        instance, state, extra_rows, arguments.number(cutoff, "cutoff"), gap, None, x
+    cutoff, families = arguments.number(cutoff, "cutoff"), arguments.families(families)
+    branching = checked_rule(branching)
+    chosen = {Feature.RULE: branching, Feature.CUTS: families}
+    features = frozenset(feature for feature, value in chosen.items() if value is not None)
+    request = Request(
+        instance, state, extra_rows, cutoff, gap, parent, x, families, False, proof, features
     )
-
-    cutting, branching = Cutting(families=arguments.families(families)), checked_rule(branching)
-    if proof is not None:
-        from qkpbound.proving.calls import proved_solve
-
-        if (checkpoint, checkpoint_every, scheduler) != (None, None, None):
-            raise InputError("checkpoint and scheduler cannot go with proof")
-        return proved_solve(proof, request, cutting, branching, node_limit, clock, options)
+    if proof is not None and (checkpoint, checkpoint_every, scheduler) != (None, None, None):
+        raise InputError("checkpoint and scheduler cannot go with proof")
     if kept := Checkpoint.asked_for(checkpoint, checkpoint_every, request):
         options["callback"] = kept.saving_before(callback)
-
-    run = None
     with ExitStack() as stack:
         cluster = None if scheduler is None else stack.enter_context(connected(scheduler))
         if cluster:
-            check_portable(families=cutting.families, branching=branching)
+            check_portable(families=families, branching=branching)
         if kept:
             stack.enter_context(clock.catching_termination())
-        stack.enter_context(clock.catching_interrupts())
-        root, run = opening.begin(request, clock, **options)
-        root.memory = Memory() if parent is None else parent.memory.copy(Reach.ANY_DATA)
-        run.nodes = 1
-        run.incumbent.offer_whole(state == 1)
-        opening.open_node(root, run, state)
-        cutting.whole = run.incumbent.prepared.given
-        if kept:
-            stack.enter_context(kept.keeping(root, run, cutting))
-        _Search(request, run, cutting, branching, cluster, kept).finish(root, node_limit)
-    if run is None:
-        raise KeyboardInterrupt
-    status, nodes = run.stop.reason() or "iteration_limit", run.earlier_nodes + run.nodes
-    result = opening.result(root, run, request, status, nodes=nodes, user_cuts=cutting.user_cuts)
-    # With a tolerance, fixing has also cut away selections that are only slightly better.
-    return replace(result, fixed={}) if gap else result
+        search = _Search(request, node_limit, branching, cluster, kept)
+        return carry_out(request, clock, options, search.finish)
 
 
 class _Search(NamedTuple):
-    request: opening.Request
-    run: Run
-    cutting: Cutting
+    request: Request
+    node_limit: int
     branching: Callable[[Choice], int] | None
     cluster: Cluster | None
     checkpoint: Checkpoint | None
 
-    def finish(self, root: Subproblem, node_limit: int) -> None:
+    def finish(self, at: Context) -> None:
         """Go on with the checkpoint's tree if it has one, and otherwise begin at the root."""
-        run, cutting, kept = self.run, self.cutting, self.checkpoint
+        run, kept = at.run, self.checkpoint
+        run.nodes, at.allowance = 1, self.node_limit
+        run.incumbent.offer_whole(self.request.state == 1)
         rule = None if self.branching is None else as_rule(self.branching, run.incumbent)
-        if kept and kept.tree is not None:
-            self._explore(kept.tree, worker_for(kept.tree.root, run, cutting, rule), node_limit)
-            if run.stop or run.nodes >= node_limit:
+        with kept.keeping(at.node, run, at.scheduler.cutting) if kept else nullcontext():
+            if kept and kept.tree is not None:
+                self._explore(kept.tree, Worker(kept.tree.root, at.scheduler, rule), at.allowance)
+                if run.stop or run.nodes >= at.allowance:
+                    return
+                # Bounds from another preparation can fall a rounding error short of a proof.
+                at.allowance -= run.nodes
+                run.earlier_nodes, run.nodes = run.all_nodes, 0
+            work_on_root(at)
+            if at.closed() or run.stop or run.nodes >= at.allowance:
                 return
-            # Bounds from another preparation can fall a rounding error short of a proof.
-            node_limit -= run.nodes
-            run.earlier_nodes, run.nodes = run.earlier_nodes + run.nodes, 0
-        if first := opened(Stages(root, run, run.stop, cutting), rule, node_limit):
-            worker, outcome = first
-            run.nodes += outcome.nodes
-            tree = Tree(worker.root, outcome)
+            at.shrink()
+            at.root = at.node.problem
+            worker = Worker(at.root, at.scheduler, rule, at.node.log)
+            tree = Tree(at.root, worker.handed_on(at, worker.halves(at)))
             if kept:
                 kept.tree = tree
-            self._explore(tree, worker, node_limit)
+            self._explore(tree, worker, at.allowance)
 
     def _explore(self, tree: Tree, worker: Worker, node_limit: int) -> None:
-        run, (instance, _, _, cutoff, gap, *_) = self.run, self.request
+        run, (instance, _, _, cutoff, gap, *_) = worker.run, self.request
         if self.cluster is None:
-            with local_crew(worker) as crew:
-                explore(tree, crew, run, node_limit)
+            with local_executor(worker) as executor:
+                explore(tree, executor, run, node_limit)
             return
-        prepared = run.incumbent.prepared
-        brief = Brief(instance, prepared, tree.root, cutoff, gap, self.cutting, self.branching)
-        explore(tree, ClusterCrew(self.cluster, brief, run), run, node_limit)
+        cutting, features = worker.scheduler.cutting, worker.scheduler.features
+        model = instance, run.incumbent.prepared, tree.root
+        job = Job(*model, cutoff, gap, cutting, self.branching, features, run.without)
+        explore(tree, ClusterExecutor(self.cluster, job, run), run, node_limit)

@@ -6,31 +6,29 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, count
 
+from qkpbound.bounding.protocol import OpenNode, Outcome
+from qkpbound.bounding.settings import SETTINGS
 from qkpbound.certify import round_down
 from qkpbound.model.problem import Problem
-from qkpbound.search.parts import Outcome, Part
-
-# Beyond either of these, new parts are searched depth first, which keeps their number level.
-_MOST_PARTS, _MOST_BYTES = 200_000, 1e9
 
 
-class OpenParts:
+class NodeQueue:
     """Parts by their bounds, and on top of those a stack for when memory is short."""
 
     def __init__(self) -> None:
-        self._heap: list[tuple[float, int, float, Part]] = []
-        self._stack: list[Part] = []
+        self._heap: list[tuple[float, int, float, OpenNode]] = []
+        self._stack: list[OpenNode] = []
         self._order, self._bytes = count(), 0.0
 
     def __len__(self) -> int:
         return len(self._heap) + len(self._stack)
 
-    def __iter__(self) -> Iterator[Part]:
+    def __iter__(self) -> Iterator[OpenNode]:
         return chain((entry[-1] for entry in self._heap), self._stack)
 
-    def add(self, parts: list[Part]) -> None:
+    def add(self, parts: list[OpenNode]) -> None:
         """Siblings share their memory. Of equal parts, the last is the one to search first."""
-        if len(self._heap) > _MOST_PARTS or self._bytes > _MOST_BYTES:
+        if len(self._heap) > SETTINGS.most_open_nodes or self._bytes > SETTINGS.most_open_bytes:
             self._stack += parts
             return
         sharers = Counter(part.memory for part in parts)
@@ -40,7 +38,7 @@ class OpenParts:
             self._bytes += size
             heapq.heappush(self._heap, (-part.upper, -next(self._order), size, part))
 
-    def first(self) -> Part:
+    def first(self) -> OpenNode:
         """The next to search."""
         return self._stack[-1] if self._stack else self._heap[0][-1]
 
@@ -66,19 +64,19 @@ class Tree:
 
     def __init__(self, root: Problem, first: Outcome) -> None:
         self.root, self.pruned = root, first.pruned
-        self.waiting = OpenParts()
-        self._lent: dict[int, list[Part]] = {}
-        self.waiting.add(first.parts)
+        self.waiting = NodeQueue()
+        self._lent: dict[int, list[OpenNode]] = {}
+        self.waiting.add(first.children)
 
     def __len__(self) -> int:
         return len(self.waiting) + sum(map(len, self._lent.values()))
 
-    def __iter__(self) -> Iterator[Part]:
+    def __iter__(self) -> Iterator[OpenNode]:
         return chain(*self._lent.values(), self.waiting)
 
-    def lend(self, most: int, threshold: float) -> list[Part]:
+    def lend(self, most: int, threshold: float) -> list[OpenNode]:
         """The next parts that reach the threshold. They stay open until they are settled."""
-        parts: list[Part] = []
+        parts: list[OpenNode] = []
         self._lent[id(parts)] = parts
         while self.waiting and len(parts) < most:
             if (part := self.waiting.first()).upper < threshold:
@@ -90,10 +88,10 @@ class Tree:
             del self._lent[id(parts)]
         return parts
 
-    def settle(self, lent: list[Part], outcome: Outcome) -> None:
+    def settle(self, lent: list[OpenNode], outcome: Outcome) -> None:
         """Replace a list from `lend` by what is left of it."""
         self.pruned = max(self.pruned, outcome.pruned)
-        self.waiting.add(outcome.parts)
+        self.waiting.add(outcome.children)
         del self._lent[id(lent)]
 
     def upper(self) -> float:

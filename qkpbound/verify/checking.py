@@ -128,10 +128,13 @@ class _Tree:
     def __init__(
         self, instance: Instance, fixed: list[int], budget: Budget, version: bytes, *header: Any
     ) -> None:
-        n, exponent, grain, grain_exponent, assumed = header
+        n, exponent, granularity, granularity_exponent, assumed = header
         require(n == instance.n, f"it is for another number of items than {instance.n:,}")
         require(assumed.tolist() == fixed, "it was made under other fixings: give them as `fixed`")
-        self.unit, self.grain = _number(1, exponent), abs(_number(grain, grain_exponent))
+        self.unit, self.granularity = (
+            _number(1, exponent),
+            abs(_number(granularity, granularity_exponent)),
+        )
         self.n, self.budget, self.version = n, budget, version
         self.rows, self.objective = Rows(instance, budget), Objective(instance, exponent, budget)
         self.kept: dict[int, tuple[Wholes, Any]] = {}
@@ -260,11 +263,13 @@ class _Tree:
         )
         if upper > claim:
             upper = min(upper, self._trivial_bound())
-        if isinstance(upper, Fraction) and (self.grain or self.best is None):
-            profits, grain = self.objective.profits(np.ones(self.n, bool)), self.grain
-            if grain:  # no value is further than `noise` from a multiple of it
-                noise = sum(abs(p - round(p / grain) * grain) * count for p, count in profits)
-                upper = min(upper, (upper + noise) // grain * grain + noise)
+        if isinstance(upper, Fraction) and (self.granularity or self.best is None):
+            profits, granularity = self.objective.profits(np.ones(self.n, bool)), self.granularity
+            if granularity:  # no value is further than `noise` from a multiple of it
+                noise = sum(
+                    abs(p - round(p / granularity) * granularity) * count for p, count in profits
+                )
+                upper = min(upper, (upper + noise) // granularity * granularity + noise)
             if upper < sum(p * count for p, count in profits if p < 0):
                 upper = -math.inf
         self.proved = max(upper, self.lower)

@@ -48,12 +48,14 @@ class Form:
             np.append(np.array(room, object), -charges[self.core.items]), exponent
         )
 
-    def count(self, exponent: int, row: int, fee: int) -> None:
+    def count(self, exponent: int, row: int, price: int) -> None:
         """A multiple of k - sum x, where a row has room for no more than k free items."""
-        require(fee >= 0, "a fee is negative")
+        require(price >= 0, "a price is negative")
         slack = self.rows.slack(row, self.core)
         most = int(np.flatnonzero(np.cumsum(np.sort(-slack[1:])) <= slack[0]).max(initial=-1)) + 1
-        self.vector += scaled(np.array([fee * most] + [-fee] * (self.order - 1), object), exponent)
+        self.vector += scaled(
+            np.array([price * most] + [-price] * (self.order - 1), object), exponent
+        )
 
     def products(self, exponent: int, rows: Wholes, literals: Wholes) -> None:
         """Each row's slack times its own sum of literals."""

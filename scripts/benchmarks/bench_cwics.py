@@ -11,10 +11,9 @@ import qkp_bench as bench
 import qkp_peers
 
 import qkpbound as qb
-from qkpbound.bounding import tuning
-from qkpbound.bounding.cascade import cascade, first_tabu
-from qkpbound.bounding.methods import METHODS
-from qkpbound.bounding.stages import Stages
+from qkpbound.bounding import methods
+from qkpbound.bounding.context import Context
+from qkpbound.bounding.settings import SETTINGS
 from qkpbound.relaxations.sdp import SDP
 
 FILES = "soutif/jeu_100_"
@@ -71,17 +70,17 @@ def beside_scs(data: bench.Data, _: argparse.Namespace) -> None:
 def turns(_: bench.Data, __: argparse.Namespace) -> None:
     """CWICS beside the ADMM with quick cuts and fixing alone, on instances that neither closes."""
 
-    def admm_alone(stages: Stages) -> None:
-        stages.effort = tuning.CWICS_EFFORT
-        while not stages.done():
-            cascade(stages, (first_tabu, lambda each: each.follow(SDP, True)))
-            stages.effort = min(stages.effort * tuning.EFFORT_GROWTH, tuning.MOST_EFFORT)
+    def admm_alone(at: Context) -> None:
+        at.effort = SETTINGS.cwics_effort
+        while not at.done():
+            methods._take(at, *methods._searching(at), methods._relaxing(SDP, True))
+            at.effort = min(at.effort * SETTINGS.effort_growth, SETTINGS.most_effort)
 
     ratios = []
     for kind, n, seed in HARD:
         instance = qb.generate(n, seed=seed, kind=kind)
         ours = qb.bound(instance, "cwics", 10, threads=1)
-        with mock.patch.dict(METHODS, cwics=admm_alone):
+        with mock.patch.object(methods, "_cwics", admm_alone):
             alone = qb.bound(instance, "cwics", 10, threads=1)
         best = max(ours.lower, alone.lower)
         gaps = [result.upper / best - 1 for result in (ours, alone)]

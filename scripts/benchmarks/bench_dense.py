@@ -92,20 +92,20 @@ def rules(data: bench.Data, options: argparse.Namespace) -> None:
     """Branching rules, through `solve(branching=)`."""
     cases = list(data.hard_cases(RULE_FILES))
 
-    def rule(name: str, stakes: Any) -> Any:
+    def rule(name: str, weighted_degrees: Any) -> Any:
         def choose(node: Any) -> int:
             x = node.fractional[node.free]
             spread = x * (1 - x)
             scores = {
                 "most fractional": spread,
-                "by stake": spread * stakes[node.free],
+                "by degree": spread * weighted_degrees[node.free],
                 "largest x": x,
             }
             return node.branch if name == "default" else node.free[np.argmax(scores[name])]
 
         return choose
 
-    for name in ("default", "most fractional", "by stake", "largest x"):
+    for name in ("default", "most fractional", "by degree", "largest x"):
         results = [
             qb.solve(
                 case.instance,

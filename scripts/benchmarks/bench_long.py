@@ -19,9 +19,10 @@ from unittest.mock import patch
 import numpy as np
 
 import qkpbound as qb
+from qkpbound.bounding.protocol import OpenNode, Outcome
 from qkpbound.search import remote
 from qkpbound.search.checkpoint import Checkpoint
-from qkpbound.search.parts import Outcome, Part, Worker
+from qkpbound.search.worker import Worker
 
 KILLS = 10
 Record = dict[str, Any]
@@ -45,10 +46,10 @@ def baseline(options: argparse.Namespace) -> Record:
     record: Record = {"instance": {"n": options.n, "seed": options.seed, "kind": options.kind}}
     process, visits = Worker.process, []
 
-    def recorded(worker: Worker, part: Part, allowance: int) -> Outcome:
+    def recorded(worker: Worker, part: OpenNode, allowance: int) -> Outcome:
         began = time.perf_counter()
         outcome = process(worker, part, allowance)
-        left = [each.state for each in outcome.parts]
+        left = [each.state for each in outcome.children]
         visits.append((part.state, part.upper, time.perf_counter() - began, left))
         return outcome
 

@@ -18,9 +18,9 @@ SECONDS = 10.0
 NODES = 1200, 2000
 
 
-def on_nodes(instance: qb.Instance) -> qb.Node:
+def on_nodes(instance: qb.Instance, **options: Any) -> qb.Node:
     """The search of the manual."""
-    best = root = qb.Node(instance)
+    best = root = qb.Node(instance, **options)
     queue, order = [(-root.upper, 0, root)], itertools.count(1)
     while queue:
         parent = heapq.heappop(queue)[-1]

@@ -79,8 +79,8 @@ def test_scaling_keeps_the_items(profits, weights):
 def test_each_method_reaches_the_value_of_its_own_relaxation(seed):
     plain = qb.generate(24, 0.4, seed=seed, capacity=260)
     signs = np.where(np.random.default_rng(seed).random((24, 24)) < 0.15 * (seed % 2), -1, 1)
-    no_grain = np.random.default_rng(0).uniform(1, 1.01, (24, 24))
-    instance = qb.Instance(np.triu(plain.Q) * signs * no_grain, plain.weights, plain.capacity)
+    irregular = np.random.default_rng(0).uniform(1, 1.01, (24, 24))
+    instance = qb.Instance(np.triu(plain.Q) * signs * irregular, plain.weights, plain.capacity)
     upper = {method: qb.bound(instance, method).upper for method in METHODS[2:]}
     assert upper["linearisation"] == pytest.approx(linearised(instance, integer=False), rel=1e-3)
     assert upper["rows"] <= upper["linearisation"] * 1.001

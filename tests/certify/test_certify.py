@@ -7,17 +7,17 @@ from hypothesis import strategies as st
 from qkp_oracles import awkward, feasible_points, slop
 
 from qkpbound import certify
-from qkpbound.certify import board as layout
-from qkpbound.certify.dense import from_board
+from qkpbound.certify import workspace as layout
+from qkpbound.certify.dense import from_workspace
 from qkpbound.certify.knapsack import break_ratio, dual_value
 from qkpbound.certify.lifted import semidefinite_shift
 from qkpbound.certify.polytope import Polytope, cut_rows
 from qkpbound.cuts import Cut
 from qkpbound.cwics.cqp import Cqp
 from qkpbound.model.problem import Problem
+from qkpbound.relaxations.lagrangian.solver import Lagrangian
 from qkpbound.relaxations.linearisation import Linearisation
 from qkpbound.relaxations.lowrank import LowRank
-from qkpbound.relaxations.rows.tuning import RowKnapsacks
 from qkpbound.relaxations.sdp.admm import Sdp
 from qkpbound.relaxations.sdp.products import lifted_columns
 from qkpbound.support.stop import Stop
@@ -51,18 +51,18 @@ def test_any_splits_give_a_valid_bound(seed, spoiler):
 
 
 @given(seeds, spoilers)
-def test_any_board_gives_a_valid_bound(seed, spoiler):
+def test_any_workspace_gives_a_valid_bound(seed, spoiler):
     instance, random = awkward(seed, most=9), np.random.default_rng(seed)
     problem = Problem.of(instance)
-    board = layout.new_board(problem)
+    space = layout.new_workspace(problem)
     for part in (
-        board.gains,
-        board.losses,
-        board.quick,
-        board.totals[layout.PRICE : layout.LEAST_COUNT],
+        space.gains,
+        space.losses,
+        space.quick,
+        space.totals[layout.PRICE : layout.LEAST_COUNT],
     ):
         part[:] = junk(random, part.shape, 1, spoiler)
-    assert_holds(instance, from_board(problem, board))
+    assert_holds(instance, from_workspace(problem, space))
 
 
 @given(seeds, spoilers)
@@ -101,7 +101,7 @@ def test_converged_multipliers_give_valid_bounds(seed):
     for certificate in [
         certify.with_curvature(tight, sdp.semidefinite),
         certify.with_curvature(low.certified(stop).certificate, low.dual),
-        RowKnapsacks(problem).advance(200, stop).certificate,
+        Lagrangian(problem).advance(200, stop).certificate,
         [sparse.advance(5, stop).certificate for _ in range(8)][-1],
     ]:
         assert_holds(instance, certificate)

@@ -11,9 +11,9 @@ from row_samples import constrained
 import qkpbound as qb
 from qkpbound import certify
 from qkpbound.bounding.preparation import prepare
-from qkpbound.certify import board as layout
 from qkpbound.certify import signs
-from qkpbound.certify.dense import from_board
+from qkpbound.certify import workspace as layout
+from qkpbound.certify.dense import from_workspace
 from qkpbound.cuts.vectors import Vectors
 from qkpbound.model.problem import FREE, Problem
 from qkpbound.model.transfer import Transfer
@@ -67,14 +67,14 @@ def test_any_prices_give_a_valid_bound(seed):
         30 * random.normal(size=problem.rows.size),
     )
     assert_holds(instance, certify.from_splits(problem, splits, None, prices))
-    board, side = layout.new_board(problem), layout.new_side(problem)
+    space, side = layout.new_workspace(problem), layout.new_side(problem)
     for part in (
-        board.quick,
-        board.totals[layout.PRICE : layout.LEAST_COUNT],
+        space.quick,
+        space.totals[layout.PRICE : layout.LEAST_COUNT],
         *([side.by_row] if side else []),
     ):
         part[:] = random.normal(size=part.shape) * 10 ** random.uniform(-2, 0)
-    assert_holds(instance, from_board(problem, board, side))
+    assert_holds(instance, from_workspace(problem, space, side))
 
 
 @pytest.mark.parametrize("seed", range(36))

@@ -20,7 +20,7 @@ from qkpbound.model.ordering import narrow_ordering
 from qkpbound.model.problem import Problem
 from qkpbound.relaxations.cycles.linear import CYCLES
 from qkpbound.relaxations.cycles.vectors import VECTORS
-from qkpbound.relaxations.linearisation import even_rows
+from qkpbound.relaxations.linearisation import even_splits
 from qkpbound.relaxations.memory import Memory
 from qkpbound.relaxations.pricing import capacity_price, count_bound
 from qkpbound.relaxations.protocol import Task
@@ -94,12 +94,12 @@ def test_a_stopped_programme_keeps_its_first_bound():
     assert values_of(problem)[1].max() <= answer.upper < np.inf
 
 
-def test_even_rows_hold_and_meet_a_hidden_clique():
+def test_even_splits_hold_and_meet_a_hidden_clique():
     for seed in SEEDS:
         problem = sample(seed)[0]
-        assert_holds(even_rows(problem), problem)
+        assert_holds(even_splits(problem), problem)
     hidden = Problem.of(qb.generate(100, 0.5, kind="clique"))
-    assert even_rows(hidden).upper == pytest.approx(10 * 9 / 2)
+    assert even_splits(hidden).upper == pytest.approx(10 * 9 / 2)
 
 
 def test_counts_hold_for_junk():
@@ -111,10 +111,10 @@ def test_counts_hold_for_junk():
         assert_holds(count_bound(problem, splits, Stop()), problem)
 
 
-@pytest.mark.parametrize(("fee", "best"), [(10, 105 + 30), (-10, 105 - 40)])
-def test_counts_close_profits_that_follow_the_weights(fee, best):
-    weights = np.array([30, 31, 33, 41, 45, 50] if fee > 0 else [30, 29, 26, 20, 18, 15])
-    problem = Problem.of(qb.Instance(np.diag(weights + fee), weights, 105))
+@pytest.mark.parametrize(("price", "best"), [(10, 105 + 30), (-10, 105 - 40)])
+def test_counts_close_profits_that_follow_the_weights(price, best):
+    weights = np.array([30, 31, 33, 41, 45, 50] if price > 0 else [30, 29, 26, 20, 18, 15])
+    problem = Problem.of(qb.Instance(np.diag(weights + price), weights, 105))
     assert values_of(problem)[1].max() == best
     assert best <= count_bound(problem, np.zeros(0), Stop()).upper < best + 1e-6
 

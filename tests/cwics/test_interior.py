@@ -42,7 +42,7 @@ def test_an_update_with_negative_curvature_is_skipped():
 @pytest.mark.parametrize("start", ["a", "b"])
 def test_the_interior_point_method_alone_approaches_the_sdp_value(start):
     plain = qb.generate(16, 0.4, seed=2, capacity=170)
-    # Profits with no common grain, so that the bound is not rounded down.
+    # Profits with no common granularity, so that the bound is not rounded down.
     instance = qb.Instance(
         plain.Q * np.random.default_rng(0).uniform(1, 1.01, (16, 16)), plain.weights, plain.capacity
     )

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+import steering
 from exact_oracle import Table
 from proof_samples import assert_proved, assert_true, optimum, steps_of
 from row_samples import constrained
@@ -13,7 +14,7 @@ from scipy.optimize import LinearConstraint
 
 import qkpbound as qb
 from qkpbound.cuts.families import BUILT_IN, separators
-from qkpbound.proving import cuts, search
+from qkpbound.proving import cuts
 
 SEEDS = int(os.environ.get("QKPBOUND_PROOF_SEEDS", 12))
 
@@ -187,8 +188,8 @@ def test_rows_that_contradict_each_other_are_proved_infeasible(path):
 
 
 def test_semidefinite_nodes_with_equalities_and_covers(path, monkeypatch):
-    monkeypatch.setattr(search, "_FIRST_DIVE", (1e-4,))
-    monkeypatch.setattr(search.LoggedWorker, "_prefers", lambda *_: True)
+    steering.factored_leads(monkeypatch)
+    steering.tune(monkeypatch, first_subtree_shares=(1e-4,))
     whole = signed(0, 45)
     counted = qb.Instance(whole.Q, constraints=(np.ones(45), 20, 20))
     for instance, wanted in ((counted, "LSP"), (whole, "LSPC")):

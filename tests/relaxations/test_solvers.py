@@ -6,9 +6,9 @@ from qkp_oracles import lifted_rows, sdp_value
 import qkpbound as qb
 from qkpbound.cwics.cqp import Cqp, paper_start
 from qkpbound.model.problem import Problem
+from qkpbound.relaxations.lagrangian.solver import Lagrangian
 from qkpbound.relaxations.linearisation import Linearisation
 from qkpbound.relaxations.lowrank import LowRank
-from qkpbound.relaxations.rows.tuning import RowKnapsacks
 from qkpbound.relaxations.sdp import row_cones
 from qkpbound.relaxations.sdp.admm import Sdp
 from qkpbound.relaxations.sdp.spectrum import PositivePart
@@ -99,5 +99,5 @@ def test_sparse_row_knapsacks_improve_on_the_linearisation():
     problem = Problem.of(qb.generate(60, 1.0, seed=1, capacity=200))
     plain, rows = Linearisation(problem), Linearisation(problem, row_knapsacks=True)
     bounds = [min(solver.advance(4, Stop()).upper for _ in range(30)) for solver in (plain, rows)]
-    dense = RowKnapsacks(problem).advance(300, Stop()).upper
+    dense = Lagrangian(problem).advance(300, Stop()).upper
     assert bounds[1] - dense < 0.5 * (bounds[0] - dense)

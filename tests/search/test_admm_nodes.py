@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import steering
 from exact_oracle import Table
 from node_support import claims_of, search
 from proof_samples import assert_proved
@@ -9,28 +10,29 @@ from qkp_oracles import awkward, check, linearised
 from row_samples import constrained
 
 import qkpbound as qb
-from qkpbound.bounding import methods, tuning
+from qkpbound.bounding.protocol import Phase
+from qkpbound.bounding.techniques.sdp import Sdp as SdpTechnique
 from qkpbound.relaxations import sdp
 from qkpbound.relaxations.sdp.admm import Sdp
-from qkpbound.search import kinds, parts, root
 
 
 @pytest.fixture
 def admm_nodes(monkeypatch, no_heuristics):
     """Small instances count as large, and their ADMM is so brief that it needs a tree."""
-    sizes, by_admm = [], methods.by_admm
-    monkeypatch.setattr(methods, "by_admm", lambda s: (sizes.append(s.node.problem.n), by_admm(s)))
-    monkeypatch.setattr(methods, "BEFORE_BRANCHING", methods.BEFORE_BRANCHING[-1:])
-    for module, constants in {
-        root: {"_SMALL_ITEMS": 0, "DIVE_WORK": 1, "_ADMM_ADVANTAGE": np.inf},
-        kinds: {"SEMIDEFINITE_LEAST_ITEMS": 3, "_ADMM_WIDEST_GAP": np.inf},
-        parts: {"_DIVE_BEFORE_ADMM": 1},
-        sdp: {"_BATCH": 8, "SEPARATION_MOST_ITEMS": 8, "_BATCHES_BEFORE_TRIANGLES": 2},
-        tuning: {"ADMM_PATIENT_ITEMS": 0, "LOWRANK_ITEMS": (0, 0), "SPARSE_LEAST_ITEMS": 99},
-    }.items():
-        for name, value in constants.items():
-            monkeypatch.setattr(module, name, value)
-    monkeypatch.setattr(tuning, "ADMM_ROOT_STALL", tuning.ADMM_NODE_STALL)
+    sizes, run = [], SdpTechnique.run
+
+    def noting(self, at):
+        sizes.extend([at.size] * (at.phase is Phase.TREE))
+        return run(self, at)
+
+    monkeypatch.setattr(SdpTechnique, "run", noting)
+    steering.leave_out(monkeypatch, "probing", "lowrank")
+    steering.tune(monkeypatch, small_items=0, subtree_work=1, sparse_least_items=99)
+    steering.tune(monkeypatch, factored_least_items=3, admm_advantage=1e9, admm_widest_gap=np.inf)
+    steering.tune(monkeypatch, admm_patient_items=0, admm_root_stall=(2, 0.7))
+    brief = {"_BATCH": 8, "SEPARATION_MOST_ITEMS": 8, "_BATCHES_BEFORE_TRIANGLES": 2}
+    for name, value in brief.items():
+        monkeypatch.setattr(sdp, name, value)
     return sizes
 
 

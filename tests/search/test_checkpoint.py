@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.sparse as sp
+import steering
 from long_support import deepen, hard
 from qkp_oracles import awkward, check, feasible_points, optimum
 from row_samples import constrained
@@ -18,7 +19,8 @@ import qkpbound as qb
 from qkpbound.bounding import preparation
 from qkpbound.formats.writing import rendered
 from qkpbound.relaxations.factored.start import FactoredStart
-from qkpbound.search import checkpoint, checkpoint_file, crews, kinds, parts, stored_starts, tree
+from qkpbound.search import checkpoint, checkpoint_file, executors, stored_starts, tree
+from qkpbound.search.worker import Worker
 
 
 @pytest.fixture
@@ -30,7 +32,7 @@ def path(tmp_path, monkeypatch):
 @pytest.fixture
 def half_done(path, monkeypatch):
     """The bytes of a checkpoint of `hard` that has open parts."""
-    deepen(monkeypatch.setattr)
+    deepen(monkeypatch)
     assert qb.solve(hard()[0], node_limit=20, checkpoint=path).status == "iteration_limit"
     return path.read_bytes()
 
@@ -76,7 +78,7 @@ def test_a_search_in_stints_equals_enumeration(deep_search, path):
 
 
 def test_rows_and_infeasible_models_survive_a_resume(path, monkeypatch):
-    deepen(monkeypatch.setattr)
+    deepen(monkeypatch)
     endings = set()
     for seed in range(24):
         instance = constrained(seed, 9, 10)
@@ -95,7 +97,7 @@ def test_rows_and_infeasible_models_survive_a_resume(path, monkeypatch):
 @pytest.mark.parametrize("unit", [1.0, 0.1, np.pi])
 def test_runs_that_prepare_the_instance_differently_share_a_checkpoint(unit, path, monkeypatch):
     """A penalty for "exactly five" is a row and a shift to one run, and profits to the next."""
-    deepen(monkeypatch.setattr)
+    deepen(monkeypatch)
     rewritings, shifts = preparation.rewritings, set()
     for seed in range(3):
         plain = qb.generate(11, 0.8, seed=seed, capacity=150)
@@ -111,7 +113,7 @@ def test_runs_that_prepare_the_instance_differently_share_a_checkpoint(unit, pat
 
 
 def test_fixings_rows_and_a_rule_hold_across_runs(path, monkeypatch):
-    deepen(monkeypatch.setattr)
+    deepen(monkeypatch)
     instance = qb.generate(13, seed=1, capacity=160, kind="correlated")
     fixed, rows = {0: 1, 5: 0}, [(np.arange(13) % 2, 3)]
     results = list(
@@ -134,7 +136,7 @@ def test_a_bound_that_rested_on_a_users_cuts_still_does(path):
 
 @pytest.mark.parametrize(("name", "status"), [("gap", "converged"), ("cutoff", "cutoff")])
 def test_an_open_search_may_prune_more_but_not_less(name, status, path, monkeypatch):
-    deepen(monkeypatch.setattr)
+    deepen(monkeypatch)
     instance, best = hard()
     low, high = (0.001, 0.1) if name == "gap" else (best + 1, best + 5)
     qb.solve(instance, node_limit=2, start=qb.solve(instance).x, checkpoint=path, **{name: low})
@@ -166,7 +168,7 @@ def test_a_second_ctrl_c_on_any_line_of_the_bookkeeping_loses_no_part(half_done,
     points, values = feasible_points(instance)
     top = np.argsort(values)[-500:]
     points, values = points[top], values[top]
-    files = {tree.__file__, crews.__file__}
+    files = {tree.__file__, executors.__file__}
 
     def press_on_line(frame, event, _):
         if frame.f_code.co_filename not in files:
@@ -192,15 +194,14 @@ def test_a_second_ctrl_c_on_any_line_of_the_bookkeeping_loses_no_part(half_done,
 
 
 def test_warm_starts_come_back_unless_the_release_differs(path, monkeypatch):
-    deepen(monkeypatch.setattr)
-    monkeypatch.setattr(kinds, "SEMIDEFINITE_LEAST_ITEMS", 3)
-    monkeypatch.setattr("qkpbound.search.root.predicted_dive", lambda _: 1.0)
+    deepen(monkeypatch)
+    steering.factored_leads(monkeypatch)
     instance, seen = qb.generate(40, seed=2, kind="correlated"), []
     options = {"checkpoint": path, "threads": 1, "branching": lambda choice: choice.branch}
     qb.solve(instance, node_limit=2, **options)
-    content, process = path.read_bytes(), parts.Worker.process
+    content, process = path.read_bytes(), Worker.process
     monkeypatch.setattr(
-        parts.Worker, "process", lambda *given: seen.append(given[1].memory) or process(*given)
+        Worker, "process", lambda *given: seen.append(given[1].memory) or process(*given)
     )
     for release in (qb.__version__, "later"):
         path.write_bytes(content)
@@ -279,7 +280,7 @@ def test_the_file_is_written_when_it_is_due(half_done, path, monkeypatch):
 
 
 def test_one_thread_needs_no_pool_and_the_history_holds_only_moves(monkeypatch):
-    deepen(monkeypatch.setattr)
+    deepen(monkeypatch)
     steps, threads = [], set()
 
     def watch(step):
@@ -289,13 +290,14 @@ def test_one_thread_needs_no_pool_and_the_history_holds_only_moves(monkeypatch):
     before = set(threading.enumerate())
     result = qb.solve(hard()[0], threads=1, callback=watch)
     moves = [step[1:] for step in result.history if step.stage == "search"]
-    assert len(set(moves)) == len(moves) < len(steps) / 2 and threads <= before
+    assert len(set(moves)) == len(moves) < sum(step.stage == "search" for step in steps) - 10
+    assert threads <= before
     assert (steps[-1].nodes, steps[-1].workers) == (result.nodes, 1)
     assert max(step.open_parts for step in steps) > 1
 
 
 def test_each_capacity_has_its_own_file_and_the_log_is_plain(tmp_path, path, monkeypatch, capsys):
-    deepen(monkeypatch.setattr)
+    deepen(monkeypatch)
     instances, file = [hard()[0], hard()[0].with_capacity(60)], tmp_path / "two.json"
     file.write_text("".join(rendered(instances, "json")))
     words = ["solve", file, "--checkpoint", path, "--json", "--threads", 2]

@@ -12,7 +12,7 @@ from study_support import McCormick
 import qkpbound as qb
 from qkpbound.distribute import Lost
 from qkpbound.distribute.cluster import Cluster
-from qkpbound.search import outpost, remote
+from qkpbound.search import remote, remote_worker
 
 distributed = pytest.importorskip("distributed")
 
@@ -37,7 +37,7 @@ def client(tmp_path_factory):
 
 @pytest.fixture
 def deep(monkeypatch):
-    deepen(monkeypatch.setattr)
+    deepen(monkeypatch)
 
 
 def test_a_cluster_equals_enumeration(client, deep_search):
@@ -49,9 +49,9 @@ def test_a_cluster_equals_enumeration(client, deep_search):
 
 
 def test_the_instance_goes_once_and_selections_reach_every_worker(client, deep, monkeypatch):
-    (instance, best), briefs, orders, steps = hard(), [], [], []
+    (instance, best), jobs, orders, steps = hard(), [], [], []
     x = qb.solve(instance).x
-    pickled, carry_out = remote._pickled, outpost.Outpost.carry_out
+    pickled, carry_out = remote._pickled, remote_worker.RemoteWorker.carry_out
 
     def watched(self, order):
         """One worker comes upon the best selection at once."""
@@ -59,12 +59,12 @@ def test_the_instance_goes_once_and_selections_reach_every_worker(client, deep, 
         orders.append((worker, instance.value(order.x), instance.value(answer.x)))
         return answer._replace(x=x) if worker == orders[0][0] else answer
 
-    monkeypatch.setattr(remote, "_pickled", lambda value: briefs.append(value) or pickled(value))
-    shorten_tasks(monkeypatch.setattr)
-    monkeypatch.setattr(outpost.Outpost, "carry_out", watched)
+    monkeypatch.setattr(remote, "_pickled", lambda value: jobs.append(value) or pickled(value))
+    shorten_tasks(monkeypatch)
+    monkeypatch.setattr(remote_worker.RemoteWorker, "carry_out", watched)
     result = qb.solve(instance, scheduler=client, callback=steps.append)
     assert result.lower == result.upper == best and all(step.upper >= best for step in steps)
-    assert sum(isinstance(each, outpost.Brief) for each in briefs) == 1
+    assert sum(isinstance(each, remote_worker.Job) for each in jobs) == 1
     assert orders[0][1] < best and steps[-1].workers == 4
     assert len({worker for worker, sent, kept in orders if sent == kept == best}) == 2
 

@@ -10,10 +10,11 @@ from row_samples import constrained
 
 import qkpbound as qb
 from qkpbound.bounding.opening import Request, begin
-from qkpbound.certify.tangent import dome, from_tangent
+from qkpbound.bounding.techniques.convex_search import search
+from qkpbound.certify import Certificate
+from qkpbound.certify.tangent import from_tangent, overestimator
 from qkpbound.model.problem import FREE, Problem
 from qkpbound.relaxations.factored.solver import Factored
-from qkpbound.search.convex import close_convexly
 from qkpbound.support.stop import Stop
 
 
@@ -26,10 +27,13 @@ def relaxed_after(problem, rounds):
 
 def searched(instance, rounds, cutoff=None, nodes=10**9):
     state = np.full(instance.n, FREE, dtype=np.int8)
-    node, run = begin(Request(instance, state, cutoff=cutoff), Stop())
+    at = begin(Request(instance, state, cutoff=cutoff), Stop())
+    node, run = at.node, at.run
     if node.problem.capacity >= 0:
         node.absorb(relaxed := relaxed_after(node.problem, rounds))
-        close_convexly(node, relaxed, run.incumbent, 1e12, nodes, Stop())
+        state = node.forced(run.incumbent.threshold)
+        upper = search(node.problem, state, relaxed, run.incumbent, (1e12, nodes), Stop())[0]
+        at.absorb(Certificate.flat(upper, at.size), "search")
     return node, run.incumbent
 
 
@@ -65,7 +69,7 @@ def test_a_tangent_at_any_point_gives_valid_limits(seed):
     x = (relaxed.x + random.normal(size=9) * random.choice([0, 1, np.nan])).astype(np.float32)
     scratch = np.empty((5, 10))
     upper = from_tangent(
-        dome(problem, relaxed.certificate, relaxed.semidefinite), state, x, scratch
+        overestimator(problem, relaxed.certificate, relaxed.semidefinite), state, x, scratch
     )
     points, values = feasible_points(instance, {i: v for i, v in enumerate(state) if v != FREE})
     assert upper >= values.max(initial=-np.inf)

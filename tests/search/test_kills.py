@@ -25,7 +25,7 @@ def processes():
 @pytest.fixture
 def words(tmp_path, monkeypatch):
     """A command that saves after every part."""
-    deepen(monkeypatch.setattr)
+    deepen(monkeypatch)
     file = tmp_path / "hard.json"
     file.write_text("".join(rendered([hard()[0]], "json")))
     return ["solve", file, "--checkpoint", tmp_path / "saved", "--checkpoint-every", 0, "--json"]
@@ -100,7 +100,7 @@ def test_a_worker_the_scheduler_and_the_run_are_killed_in_turn(
             scheduler.kill()
 
     with monkeypatch.context() as patch:
-        shorten_tasks(patch.setattr)
+        shorten_tasks(patch)
         result = qb.solve(instance, 600, checkpoint=saved, scheduler=address, callback=sabotage)
     assert result.nodes > 4
     assert result.status == "interrupted" and "lost the Dask scheduler" in caplog.text

@@ -3,13 +3,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import steering
 from exact_oracle import Table
 from node_support import claims_of, search
 from qkp_oracles import METHODS, awkward, check, optimum
 from row_samples import constrained
 
 import qkpbound as qb
-from qkpbound.search import kinds, root
 from qkpbound.search import node as node_module
 
 
@@ -33,8 +33,7 @@ def test_a_search_in_any_order_equals_enumeration(method, threads, no_heuristics
 @pytest.mark.parametrize("kind", ["rows", "semidefinite", "families"])
 def test_every_node_of_auto_holds_what_it_claims(kind, no_heuristics, monkeypatch):
     if kind == "semidefinite":
-        monkeypatch.setattr(kinds, "SEMIDEFINITE_LEAST_ITEMS", 3)
-        monkeypatch.setattr(root, "predicted_dive", lambda _: 1e30)
+        steering.factored_leads(monkeypatch)
     for seed in range(24):
         instance = constrained(seed, least=14, most=15)
         table = Table(instance)

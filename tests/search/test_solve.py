@@ -5,7 +5,6 @@ import pytest
 from qkp_oracles import awkward, check, linearised, optimum
 
 import qkpbound as qb
-from qkpbound.search import parts
 
 
 def signed(n, seed):
@@ -98,9 +97,8 @@ def test_a_starting_solution_is_kept_or_refused():
 
 
 @pytest.mark.parametrize("presses", [1, 2])
-def test_ctrl_c_in_the_search_returns_valid_bounds(deep_search, presses, monkeypatch):
-    # The first parts are under way before the press, and a convex search could finish them.
-    monkeypatch.setattr(parts, "close_convexly", lambda *_: (0.0, 0))
+def test_ctrl_c_in_the_search_returns_valid_bounds(deep_search, presses):
+    # The first nodes are under way before the press, and a convex search could finish them.
     searches = []
 
     def press(step):
@@ -109,7 +107,7 @@ def test_ctrl_c_in_the_search_returns_valid_bounds(deep_search, presses, monkeyp
             signal.raise_signal(signal.SIGINT)
 
     instance = signed(33, seed=33)
-    result = qb.solve(instance, callback=press, threads=2)
+    result = qb.solve(instance, callback=press, threads=2, without="convex_search")
     assert result.status == "interrupted"
     assert result.lower <= linearised(instance, integer=True) + 1e-6 <= result.upper + 1
 

@@ -1,32 +1,34 @@
-"""The sparse stages and workers, against enumeration, a textbook table and HiGHS."""
-
-from types import SimpleNamespace
+"""The sparse techniques, against enumeration, a textbook table and HiGHS."""
 
 import numpy as np
 import pytest
 import qkp_oracles
+import steering
 from exact_oracle import Table
 from node_support import claims_of, search
 from sparse_samples import sparse_instance, values_of
+from steering import tune
 
 import qkpbound as qb
-from qkpbound.bounding import methods, sparse, tabulating, tuning
+from qkpbound.bounding import structure
+from qkpbound.bounding import table as techniques
+from qkpbound.bounding.context import Context
+from qkpbound.bounding.opening import Request, begin
+from qkpbound.bounding.protocol import OpenNode, Phase
 from qkpbound.generator.knapsacks import KNAPSACKS
 from qkpbound.model.problem import FREE, Problem
-from qkpbound.relaxations import rows
 from qkpbound.relaxations.memory import Memory
-from qkpbound.search import peeled
-from qkpbound.search.parts import Part
-from qkpbound.search.sparse import SparseWorker
-from qkpbound.search.workers import worker_for
+from qkpbound.search.worker import Worker
 from qkpbound.support.stop import Stop
 
 
 @pytest.fixture
 def all_sparse(monkeypatch):
-    limits = {"SPARSE_LEAST_ITEMS": 1, "SPARSE_DENSITY": 1, "SPARSE_DEGREE": 99, "THIN_DEGREE": 99}
-    for name, value in {**limits, "ROOMY_ITEMS": 0, "ANNEALING_SWEEPS": 100}.items():
-        monkeypatch.setattr(tuning, name, value)
+    steering.all_sparse(monkeypatch)
+
+
+def all_but(*names):
+    return [name for name in techniques.NAMES if name not in names]
 
 
 def by_table(instance):
@@ -36,25 +38,22 @@ def by_table(instance):
     return best[-1]
 
 
-def counting(monkeypatch, kind):
-    """Count a worker's parts, and hand each to a new worker with an empty memory."""
-    parts, process = [], kind.process
+def counting(monkeypatch):
+    """Count the nodes of the tree, and process each with an empty memory."""
+    nodes, process = [], Worker.process
 
-    def afresh(self, part, allowance):
-        parts.append(part)
-        other = worker_for(self.root, self.run)
-        other = other if isinstance(other, kind) else self
-        return process(other, part._replace(memory=Memory()), allowance)
+    def afresh(self, node, allowance):
+        nodes.append(node)
+        return process(self, node._replace(memory=Memory()), allowance)
 
-    monkeypatch.setattr(kind, "process", afresh)
-    return parts
+    monkeypatch.setattr(Worker, "process", afresh)
+    return nodes
 
 
 @pytest.mark.parametrize("tables", [True, False])
-def test_a_users_search_has_the_sparse_stages(tables, monkeypatch, no_heuristics, all_sparse):
+def test_a_users_search_has_the_sparse_techniques(tables, monkeypatch, no_heuristics, all_sparse):
     if not tables:
-        monkeypatch.setattr(tuning, "VECTORS_GAP", np.inf)
-        monkeypatch.setattr(tabulating, "_MOST_WIDTH", 0)
+        tune(monkeypatch, sparse_sdp_gap=np.inf, programme_most_width=0)
     children = []
     for seed in range(18):
         instance = sparse_instance(seed, 11)
@@ -69,8 +68,8 @@ def test_a_users_search_has_the_sparse_stages(tables, monkeypatch, no_heuristics
 
 
 def test_a_bound_with_time_closes_a_small_core_by_table(monkeypatch, no_heuristics):
-    monkeypatch.setattr(tuning, "TABLE_CORE_ITEMS", 13)
-    monkeypatch.setattr(methods, "strongest", lambda: methods.LINEAR)
+    tune(monkeypatch, programme_core_items=13)
+    steering.leave_out(monkeypatch, *all_but("lagrangian", "dynamic_programme"))
     for seed in range(9):
         instance, fixed = sparse_instance(seed, 14, degree=12), {0: 0}
         result = qb.bound(instance, time_limit=60, fixed=fixed)
@@ -86,18 +85,17 @@ def test_a_node_closes_a_grid():
 
 @pytest.mark.parametrize("mode", ["tables", "cramped", "tree"])
 def test_the_bounds_alone_find_the_optimum(mode, monkeypatch, no_heuristics, all_sparse):
-    parts = counting(monkeypatch, SparseWorker)
+    nodes = counting(monkeypatch)
     if mode != "tables":
-        monkeypatch.setattr(tuning, "VECTORS_GAP", np.inf)
-        monkeypatch.setattr(tabulating, "_FIRST_WIDTH", 2)
-        monkeypatch.setattr(tabulating, "_MOST_WIDTH", 2 if mode == "cramped" else 0)
+        tune(monkeypatch, sparse_sdp_gap=np.inf, programme_first_width=2)
+        tune(monkeypatch, programme_most_width=2 if mode == "cramped" else 0)
     for seed in range(45):
         instance = sparse_instance(seed)
         table, result = Table(instance), qb.solve(instance, threads=1 + seed % 2)
         table.check(result)
         assert result.status == "optimal"
         table.check(qb.solve(instance, node_limit=2, threads=1))
-    assert mode != "tree" or len(parts) > 50
+    assert mode != "tree" or len(nodes) > 50
 
 
 def test_awkward_numbers(all_sparse):
@@ -109,7 +107,7 @@ def test_awkward_numbers(all_sparse):
 
 
 def test_fixings_cutoffs_and_warm_starts(monkeypatch, no_heuristics, all_sparse):
-    monkeypatch.setattr(methods, "_cwics_on_core", lambda _: None)
+    steering.leave_out(monkeypatch, "cwics")
     for seed in range(30):
         instance = sparse_instance(seed)
         table = Table(instance)
@@ -121,12 +119,10 @@ def test_fixings_cutoffs_and_warm_starts(monkeypatch, no_heuristics, all_sparse)
 
 
 def test_branching_on_hubs(monkeypatch, no_heuristics):
-    parts = counting(monkeypatch, peeled.PeeledWorker)
-    monkeypatch.setattr(rows, "_ANY_DENSITY_ITEMS", 0)
-    monkeypatch.setattr(rows, "_LEAST_DENSITY", 9)
-    monkeypatch.setattr(peeled, "_LEAST_ITEMS", 0)
-    monkeypatch.setattr(peeled, "_MOST_LEFT", 1)
-    monkeypatch.setattr(methods, "BEFORE_BRANCHING", ())
+    counting(monkeypatch)
+    steering.no_workspace(monkeypatch)
+    tune(monkeypatch, peeling_least_items=0, peeling_most_left=1, small_items=0)
+    peeled = 0
     for seed in range(20):
         instance = qb.generate(18, 0.3, seed, 4 + seed % 3, kind="powerlaw")
         table = Table(instance)
@@ -134,23 +130,24 @@ def test_branching_on_hubs(monkeypatch, no_heuristics):
         result = qb.solve(instance, cutoff=cutoff, threads=1)
         table.check(result, cutoff=cutoff)
         assert result.status == "optimal"
-    assert len(parts) > 20
+        peeled += result.statistics["peeling"]["calls"]
+    assert peeled > 20
 
 
-def test_its_own_stand_ins_close_a_part_only_below_the_threshold(monkeypatch):
-    monkeypatch.setattr(peeled, "_LEAST_ITEMS", 0)
-    monkeypatch.setattr(peeled, "_MOST_LEFT", 1)
-    monkeypatch.setattr(SparseWorker, "process", lambda *_: None)
+def test_a_nodes_own_aggregated_items_close_it_only_below_the_threshold(monkeypatch):
+    tune(monkeypatch, peeling_least_items=0, peeling_most_left=1, peeling_most_aggregated=-1)
     closed = 0
     for seed in range(400):
-        root = Problem.of(qb.generate(12, 0.5, seed, 5, kind="powerlaw"))
+        instance, free = qb.generate(12, 0.5, seed, 5, kind="powerlaw"), np.full(12, FREE)
         state = np.random.default_rng(seed).permutation([0, 1] + [FREE] * 10).astype(np.int8)
-        best = values_of(root.restricted(state))[1].max()
-        run = SimpleNamespace(incumbent=SimpleNamespace(threshold=best + seed % 3), stop=Stop())
-        worker = peeled.PeeledWorker(root, run, None, peeled.peeled(root, 1.0, Stop()))
-        if outcome := worker._with_all_items(Part(np.inf, state, Memory()), 1):
+        best = values_of(Problem.of(instance).restricted(state))[1].max()
+        request = Request(instance, free, cutoff=best + seed % 3 - 1, search=frozenset())
+        top = begin(request, Stop(), without=frozenset(all_but("peeling")))
+        at = Context(top.scheduler, OpenNode(np.inf, state, Memory()), top.root)
+        top.scheduler.process(at, Phase.TREE)
+        if at.final and not at.final.split.children:
             closed += 1
-            assert best <= outcome.pruned < run.incumbent.threshold
+            assert best <= at.final.split.pruned < top.run.incumbent.threshold
     assert closed > 5
 
 
@@ -174,7 +171,7 @@ def test_identical_items_close_at_the_root(no_heuristics):
 )
 def test_graphs_agree_with_highs(kind, degree, no_heuristics):
     instance = qb.generate(170, degree / 170, 5, kind=kind)
-    assert sparse.suits(Problem.of(instance))
+    assert structure.is_sparse(Problem.of(instance))
     result = qb.solve(instance, threads=1)
     assert result.status == "optimal"
     assert result.lower == round(qkp_oracles.linearised(instance, integer=True))
@@ -183,7 +180,8 @@ def test_graphs_agree_with_highs(kind, degree, no_heuristics):
 def test_annealing_alone_moves_clusters(monkeypatch):
     instance = qb.generate(900, seed=2, kind="grid")
     best = qb.solve(instance, threads=1).lower
-    monkeypatch.setattr(sparse, "FIRST", (sparse._anneal_and_tabulate,))
+    tune(monkeypatch, first_effort=1)
+    steering.leave_out(monkeypatch, *all_but("annealing"))
     assert qb.bound(instance, max_iterations=1, threads=1).lower >= 0.999 * best
 
 

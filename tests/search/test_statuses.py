@@ -9,7 +9,6 @@ from drawn_calls import Oracle
 import qkpbound as qb
 from qkpbound.model.problem import Problem
 from qkpbound.model.symmetry import identical_items
-from qkpbound.search import dive
 
 
 def test_rules_on_two_items_whose_penalties_cancel():
@@ -107,8 +106,7 @@ def test_items_are_identical_just_if_swapping_them_changes_nothing():
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_branching_on_identical_items_keeps_an_optimum(seed, deep_search, monkeypatch):
-    monkeypatch.setattr(dive, "_SLICE", 1)
+def test_branching_on_identical_items_keeps_an_optimum(seed, deep_search):
     random = np.random.default_rng(seed)
     kinds, pairs = random.integers(4, size=12), random.normal(size=(4, 4))
     row = random.integers(-3, 6, 4)[kinds], -np.inf, 7 if seed % 2 else np.inf

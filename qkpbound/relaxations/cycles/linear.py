@@ -33,4 +33,4 @@ def steps(task: Task) -> Steps:
             start = start.renewed(problem, turn, stop)
 
 
-CYCLES = Relaxation("cycles", steps, Stall(2, 0.05), one_core=True)
+CYCLES = Relaxation("cycles", steps, Stall(2, 0.05), one_core=True, sparse_work=7e3)

@@ -91,7 +91,9 @@ def steps(task: Task) -> Steps:
         yield Relaxed(_certified(start.lagrangian(wide), vectors.copy()), start.x)
 
 
-VECTORS = Relaxation("vectors", steps, Stall(1, 0.02), _MOST_ITEMS, semidefinite_seconds, True)
+VECTORS = Relaxation(
+    "vectors", steps, Stall(1, 0.02), _MOST_ITEMS, semidefinite_seconds, True, sparse_work=2e5
+)
 
 
 def _shaken(vectors: Floats, size: float, random: np.random.Generator) -> Floats:

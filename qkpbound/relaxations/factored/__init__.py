@@ -10,6 +10,7 @@ from qkpbound.relaxations.factored.solver import Factored, FactoredStart
 from qkpbound.relaxations.memory import Reach
 from qkpbound.relaxations.protocol import Relaxation, Relaxed, Stall, Steps, Task
 
+MOST_CORNERS = 7  # of a polygonal cut
 # Steps before a certificate that is to prune, and before one that only orders the search.
 _CLOSING_STEPS, _PASSING_STEPS = 50, 20
 # A node is cut for as long as so many more rounds at the last rate would reach the threshold.
@@ -53,7 +54,7 @@ def visit(task: Task, threshold: Callable[[], float]) -> Visit:
     )
     values, tries, relaxed = [math.inf] * 2, 0, None
     for done in range(1, _MOST_ROUNDS):
-        value, relaxed = solver.round(7, 1, stop), None
+        value, relaxed = solver.round(MOST_CORNERS, 1, stop), None
         gap, gain = (
             value - threshold(),
             (values[-2] - value) / 2 if done > 2 else values[-1] - value,

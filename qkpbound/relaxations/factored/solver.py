@@ -36,7 +36,7 @@ _SLICE = 5e7
 class Factored:
     """max constant + <C, VV'> under the rows, their products with the items, and cuts.
 
-    `work` counts about as a board's does, and `estimate` is the last guess at the bound.
+    `work` counts about as a workspace's does, and `estimate` is the last guess at the bound.
     """
 
     def __init__(self, problem: Problem, x: Floats, start: FactoredStart | None = None) -> None:
@@ -57,6 +57,7 @@ class Factored:
         known = owners >= 0
         self._set_rows(owners[known], start.rows.literals[known], start.rows.multipliers[known])
         self._set_equalities(start)
+        self.equality_multipliers: Floats = np.zeros((0, order))  # of the last certificate
         if self.cold:
             self._renew_rows(np.inf)
 
@@ -84,9 +85,8 @@ class Factored:
         diagonal = unit * self._space.diagonal
         try:
             if self._zeros.size:
-                form = signs.with_equalities(
-                    form, self._dense_zeros, self._projecting(form, diagonal, unit)
-                )
+                self.equality_multipliers = self._projecting(form, diagonal, unit)
+                form = signs.with_equalities(form, self._dense_zeros, self.equality_multipliers)
             least = float(np.linalg.eigvalsh(np.diag(diagonal) - form.matrix)[0])
         except np.linalg.LinAlgError:
             least = 0.0
@@ -96,7 +96,8 @@ class Factored:
         load = np.bincount(
             squares.vectors.places, np.repeat(squares.multipliers, lengths), len(diagonal)
         )
-        return Relaxed(certificate, x, None, semidefinite, (x * (1 - x) + 1e-3) * (load[1:] + 1e-3))
+        scores = (x * (1 - x) + 1e-3) * (load[1:] + 1e-3)
+        return Relaxed(certificate, x, None, semidefinite, scores, multipliers=self)
 
     def snapshot(self) -> FactoredStart:
         """A start from which a descendant can go on."""

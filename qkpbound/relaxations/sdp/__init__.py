@@ -1,7 +1,8 @@
 """The semidefinite bound with all row products, and rounds of cuts."""
 
+from dataclasses import replace
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,14 +21,21 @@ QUICK_FAMILIES = ("rlci", "triangle")
 TRIANGLES = ("triangle",)
 # Triangles alone are cheap enough up to the second size, once so many batches have run.
 SEPARATION_MOST_ITEMS, _TRIANGLES_MOST_ITEMS, _BATCHES_BEFORE_TRIANGLES = 400, 1500, 4
-# A certificate takes a full eigendecomposition, which is dear beside the steps of a large problem.
+# A certificate takes a full eigendecomposition, which is slow beside the steps of a large problem.
 _BATCH, _LARGE_BATCH, _LARGE_ITEMS = 25, 50, 1200
 _BATCHES_PER_ROUND = 2
 # On a slow or busy machine, the time kept for the last certificate follows what the others took.
 _CAUTION = 1.5
 
 
-def affordable_separators(problem: Problem, cutting: Cutting, options: Any) -> list[Separator]:
+class SdpDual(NamedTuple):
+    """What a proof of the bound needs."""
+
+    start: SdpStart
+    cuts: KeptCuts | None = None
+
+
+def _separators(problem: Problem, cutting: Cutting, options: Any) -> list[Separator]:
     """`options` may name families, or be True for the quick ones. The user's choice overrides."""
     families = QUICK_FAMILIES if options is True else options
     if problem.n <= SEPARATION_MOST_ITEMS:
@@ -41,7 +49,7 @@ def affordable_separators(problem: Problem, cutting: Cutting, options: Any) -> l
 def steps(task: Task) -> Steps:
     """ADMM batches, with the cuts that `task.options` asks for."""
     problem, memory, stop = task.problem, task.memory, task.stop
-    families = affordable_separators(problem, task.cutting, task.options)
+    families = _separators(problem, task.cutting, task.options)
     ripe = problem.n <= SEPARATION_MOST_ITEMS or KeptCuts in memory
     first_round = 0 if ripe else _BATCHES_BEFORE_TRIANGLES
     reserve = 2 * semidefinite_seconds(problem.n)
@@ -60,6 +68,9 @@ def steps(task: Task) -> Steps:
             relaxed = solver.advance(batch, stop.within(stop.remaining() - reserve))
             if relaxed is None:
                 return
+            if task.proved:
+                dual = SdpDual(solver.snapshot(), KeptCuts(cuts, solver.cut_multipliers().copy()))
+                relaxed = replace(relaxed, multipliers=dual)
             yield relaxed
             reserve = max(reserve, _CAUTION * solver.closing_seconds)
             if stop.remaining() < reserve:
@@ -79,4 +90,4 @@ def steps(task: Task) -> Steps:
                 memory.keep(problem, kept, Reach.SAME_ROWS)
 
 
-SDP = Relaxation("sdp", steps, Stall(6, 0.05), 3000, semidefinite_seconds)
+SDP = Relaxation("sdp", steps, Stall(6, 0.05), 3000, semidefinite_seconds, dense_work=1500)

@@ -1,0 +1,1 @@
+"""When, and for how long, the searches for selections run. `bounding.table` lists them."""

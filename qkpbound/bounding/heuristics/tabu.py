@@ -1,0 +1,56 @@
+"""Tabu search across the capacity, or under growing weights on the rows that are broken."""
+
+from qkpbound.bounding.context import Context
+from qkpbound.bounding.protocol import Heuristic, Phase, Turn
+from qkpbound.bounding.settings import SETTINGS
+from qkpbound.heuristics.tabu import TabuSearch
+from qkpbound.heuristics.weighted import WeightedSearch
+from qkpbound.model.problem import Problem
+from qkpbound.support.stop import Stop
+from qkpbound.support.types import Floats
+
+# A round takes about a millisecond, whatever the size.
+_ROUND_WORK = 2e6
+
+
+class Tabu(Heuristic):
+    """It starts from the order of the node's relaxed point."""
+
+    name, phases, after, share = "tabu", frozenset(Phase), "lagrangian", SETTINGS.tabu_share
+
+    def applies(self, at: Context) -> bool:
+        if at.phase is Phase.TREE:
+            return at.scheduler.leader(at) is not None
+        # A warm start's own run has just searched.
+        return at.suits_dense() and not (at.inherited and at.phase is Phase.FIRST)
+
+    def run(
+        self, at: Context, start: tuple[Problem, Floats] | None = None, until: Stop | None = None
+    ) -> Turn | None:
+        """Search until so many rounds in a row find nothing better, or on a thread `until` told."""
+        (problem, x), incumbent = start or (at.node.problem, at.node.x), at.run.incumbent
+        rounds = at.effort * min(
+            SETTINGS.tabu_rounds_per_item * problem.n, SETTINGS.most_tabu_rounds
+        )
+        stop = at.stop.within(SETTINGS.heuristic_share * at.stop.remaining())
+        if until is not None:
+            rounds, stop = SETTINGS.alongside_rounds, until
+        elif self.name in at.on_trial:
+            rounds = min(
+                1 + at.work * SETTINGS.tabu_share // _ROUND_WORK, SETTINGS.node_tabu_rounds
+            )
+        if problem.n == 0 or problem.capacity < 0 or stop:
+            return None
+        kind, before = WeightedSearch if problem.rows.size else TabuSearch, incumbent.value
+        search, idle, done = kind(problem, x, at.run.random.spawn(1)[0]), 0, 0
+        offered = before - problem.offset
+        while True:
+            if search.value > offered:
+                offered = search.value
+                incumbent.offer(problem, search.best)
+            if idle >= rounds or stop:
+                break
+            idle, done = 0 if search.round() else idle + 1, done + 1
+        if incumbent.value > before and at.bounds and until is None:
+            at.report(self.name)
+        return Turn(done * _ROUND_WORK)

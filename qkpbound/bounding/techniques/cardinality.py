@@ -1,0 +1,23 @@
+"""A knapsack bound with the number of items rounded, after Martello and Toth."""
+
+import numpy as np
+
+from qkpbound.bounding.context import Context
+from qkpbound.bounding.protocol import Feature, Technique
+from qkpbound.bounding.structure import is_nearly_plain
+from qkpbound.relaxations.linearisation import Splits
+from qkpbound.relaxations.pricing import count_bound
+
+
+class Cardinality(Technique):
+    """For cores with hardly any pairs, whose profits the linearisation has split."""
+
+    name, supports = "cardinality", frozenset({Feature.NODE, Feature.RULE})
+
+    def applies(self, at: Context) -> bool:
+        return is_nearly_plain(at.node.problem) and at.suits_sparse()
+
+    def run(self, at: Context) -> None:
+        problem, start = at.node.problem, at.node.memory.recall(Splits, at.node.problem)
+        splits = start.values if start else np.zeros(len(problem.pair_ids))
+        at.absorb(count_bound(problem, splits, at.stop), "count")

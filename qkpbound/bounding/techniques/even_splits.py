@@ -1,0 +1,19 @@
+"""The Lagrangian bound with every pair's profit split evenly."""
+
+from qkpbound.bounding.context import Context
+from qkpbound.bounding.protocol import EVERY_FEATURE, Feature, Phase, Technique
+from qkpbound.relaxations.linearisation import even_splits
+
+
+class EvenSplits(Technique):
+    """It proves a clique that fills the knapsack, where tuned splits only circle the optimum."""
+
+    name, phases = "even_splits", frozenset({Phase.LIGHT})
+    supports = EVERY_FEATURE - {Feature.PROOF}
+
+    def applies(self, at: Context) -> bool:
+        return True
+
+    def run(self, at: Context) -> None:
+        if (certificate := even_splits(at.node.problem)).upper < at.node.certificate.upper:
+            at.absorb(certificate, "rows")
