@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from qkpbound.bounding.protocol import Lead, OpenNode, Outcome, Phase, Turn
+from qkpbound.bounding.protocol import Lead, OpenNode, Outcome, Phase, Technique, Turn
 from qkpbound.bounding.structure import is_sparse, is_very_sparse
 from qkpbound.bounding.subproblem import Subproblem
 from qkpbound.certify import Certificate
@@ -49,6 +49,7 @@ class Context:
         self.on_trial: set[str] = set()
         # The last factored SDP's core and bound, and the work that a convex search on it is worth.
         self.factored: tuple[Problem, Relaxed, float] | None = None
+        self.led: tuple[Problem | None, Technique | None] = None, None  # a core and its leader
         self.closed_by: str | None = None
         self.final: Turn | None = None
         if isinstance(source, Subproblem):

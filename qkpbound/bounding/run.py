@@ -1,45 +1,22 @@
 """What one call of `bound` or `solve` shares between its techniques."""
 
 import math
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from functools import cache
-from typing import Any
+from functools import cached_property
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from qkpbound.bounding.incumbent import Incumbent
 from qkpbound.bounding.statistics import Statistics
 from qkpbound.result import Progress, Step
+from qkpbound.support.cores import blas_limit
 from qkpbound.support.stop import Stop
 
 Callback = Callable[[Progress], object]
 
 # Below this order, waking a second BLAS thread costs more than it saves.
 _THREADED_BLAS_ITEMS = 400
-
-
-@cache
-def _blas() -> Any:
-    return ThreadpoolController().select(user_api="blas")
-
-
-_blas_owner = threading.Lock()
-
-
-@contextmanager
-def _blas_limit(threads: int) -> Iterator[None]:
-    """The limit is for the whole process, so only the outermost caller sets and restores it."""
-    if not _blas_owner.acquire(blocking=False):
-        yield
-        return
-    try:
-        with _blas().limit(limits=threads):
-            yield
-    finally:
-        _blas_owner.release()
 
 
 class Run:
@@ -59,15 +36,19 @@ class Run:
         self.incumbent, self.threads, self.without = incumbent, threads, without
         self.statistics = Statistics()
         incumbent.on_improvement = self.statistics.note_selection
-        self.random = np.random.default_rng(seed)
         self.history: list[Step] = []
         self.upper = math.inf
         self.nodes = self.earlier_nodes = 0
         self.open_parts = self.workers = 0
         self.short_of_time = self.solver_failed = False
-        self._max_iterations = max_iterations
+        self._max_iterations, self._seed = max_iterations, seed
         self._callback, self._clock = callback, stop
         self.stop = stop.or_when(self._reason)
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        """Seeding takes a twentieth of a `Node`'s time, and few nodes need it."""
+        return np.random.default_rng(self._seed)
 
     def report(self, upper: float, stage: str, *, only_news: bool = False) -> None:
         """Record an iteration that ends with a certified bound on the whole search space.
@@ -106,14 +87,14 @@ class Run:
 
     def blas_for(self, n: int) -> AbstractContextManager[None]:
         """Let BLAS use as many threads as pay at this order."""
-        return _blas_limit(self.threads if n >= _THREADED_BLAS_ITEMS else 1)
+        return blas_limit(self.threads if n >= _THREADED_BLAS_ITEMS else 1)
 
     @contextmanager
     def single_threaded(self) -> Iterator[int]:
         """Hand all the threads to the caller, leaving one to each technique and to BLAS."""
         threads, self.threads = self.threads, 1
         try:
-            with _blas_limit(1):
+            with blas_limit(1):
                 yield threads
         finally:
             self.threads = threads

@@ -68,10 +68,11 @@ class Scheduler:
 
     def leader(self, at: Context) -> Technique | None:
         """The technique that led the parent, or else the first with a share that can run."""
-        for name in (at.parent.name, *table.RIVALS):
-            if name in table.RIVALS and self.allows(name, at) and self.entries[name].applies(at):
-                return self.entries[name]
-        return None
+        if at.led[0] is not at.node.problem:
+            names = (name for name in (at.parent.name, *table.RIVALS) if name in table.RIVALS)
+            able = (self.entries[name] for name in names if self.allows(name, at))
+            at.led = at.node.problem, next((each for each in able if each.applies(at)), None)
+        return at.led[1]
 
     def allows(self, name: str, at: Context) -> bool:
         """Whether a technique has not been left out, and supports what this node has."""

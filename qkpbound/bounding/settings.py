@@ -15,7 +15,7 @@ class Settings:
     # A pass starts again once this share of the items is fixed: cheap techniques then gain anew.
     worth_shrinking: float = 0.25
     # Most instances end in the first subtree search, which mends a poor incumbent by itself.
-    first_effort: float = 0.3
+    first_effort: float = 0.15
     node_effort: float = 0.25  # branching is cheaper than the last of a bound
     effort_growth: float = 4.0  # of each thorough pass: enough to get past the last one's stall
     most_effort: float = 256.0  # beyond it no bound has moved

@@ -71,18 +71,19 @@ def planned(problem: Problem, order: Ordering, price: float) -> Plan:
     heads, inside = heads[outwards], taken[heads[outwards]]
     # An empty move parts the two groups, and bounds the states by the ratios at the break.
     signed = np.where(inside, -1, 1) * sizes[outwards]
-    gains = np.r_[problem.linear[order.items], 0.0, signed * profits[heads]]
-    loads = np.r_[problem.weights[order.items], 0.0, signed * weights[heads]]
+    gains = np.concatenate((problem.linear[order.items], [0.0], signed * profits[heads]))
+    loads = np.concatenate((problem.weights[order.items], [0.0], signed * weights[heads]))
     priced, level = gains - price * loads, np.full(linked, price)
-    low = np.maximum.accumulate(np.r_[np.where(inside, 0.0, ratios[heads]), 0.0][::-1])
-    high = np.minimum.accumulate(np.r_[np.where(inside, ratios[heads], np.inf), np.inf][::-1])
-    numbers = np.c_[gains, loads, priced, np.r_[level, low[::-1]], np.r_[level, high[::-1]]]
+    low = np.maximum.accumulate(np.append(np.where(inside, 0.0, ratios[heads]), 0.0)[::-1])
+    high = np.minimum.accumulate(np.append(np.where(inside, ratios[heads], np.inf), np.inf)[::-1])
+    slopes = np.concatenate((level, low[::-1])), np.concatenate((level, high[::-1]))
+    numbers = np.column_stack((gains, loads, priced, *slopes))
 
     codes = np.zeros((len(gains), 5), dtype=np.int64)
     ends = order.starts[:-1], order.starts[1:]
     codes[:linked] = np.column_stack([1 << order.slots, order.kept, tables.starts[:-1], *ends])
     codes[linked:, 2] = tables.starts[-1] + np.arange(len(gains) - linked)
-    advantages = np.r_[tables.advantages, priced[linked:]]
+    advantages = np.concatenate((tables.advantages, priced[linked:]))
     moves = Moves(numbers, codes, order.slots[order.contexts], order.profits, advantages)
 
     held = float(weights @ taken)

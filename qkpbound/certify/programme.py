@@ -94,7 +94,9 @@ def programme(
         tally = _stretch(plan, tally, both, trails.moves[: tally.made + spare], step, float(enough))
     chosen = None
     if tally.best > -math.inf:
-        chosen = plan.start ^ np.isin(plan.owners, trails.taken(*tally.leader))
+        made = np.zeros(length + 1, dtype=bool)  # the last is for items that no move owns
+        made[trails.taken(*tally.leader)] = True
+        chosen = plan.start ^ made[plan.owners]
     upper = min(top, max(tally.best, tally.dropped)) + error
     return Answer(upper, chosen, tally.crowded, tally.work)
 

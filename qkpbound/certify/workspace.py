@@ -43,7 +43,7 @@ class SideConstraints(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """A problem, divided by its scale, with the state of its row-knapsack multipliers."""
+    """A problem, divided by its scale, with the state of its Lagrangian multipliers."""
 
     pairs: Floats  # float64, in the problem's own order
     ceilings: Floats  # the pairs in workspace order, rounded up to float32

@@ -22,7 +22,7 @@ _NONE = np.zeros((3, 0), np.int64)
 
 
 class CutWriter:
-    """Adds cuts to a draft. One that cannot be justified is left out, which only weakens it."""
+    """Adds cuts to a derivation. One that cannot be justified is left out, and only weakens it."""
 
     def __init__(self, derivation: Derivation) -> None:
         self._derivation, self._order = derivation, derivation.problem.n + 1

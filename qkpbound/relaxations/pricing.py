@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -40,10 +41,12 @@ def count_bound(problem: Problem, splits: Floats, stop: Stop) -> Certificate:
     profits = split_profits(problem, splits)[0]
     sizes = np.maximum(problem.weights, 1e-9)
 
+    @cache
     def filled(price: float) -> tuple[float, float]:
-        order = np.argsort((price - profits) / sizes)
+        order = ((price - profits) / sizes).argsort()
         gains, loads = profits[order] - price, sizes[order]
-        x = np.clip((problem.capacity - np.cumsum(loads)) / loads + 1, 0, 1) * (gains > 0)
+        x = np.maximum((problem.capacity - loads.cumsum()) / loads + 1, 0.0)
+        x = np.minimum(x, gains > 0)
         return float(gains @ x), float(x.sum())
 
     def best(sign: int, count: int) -> float:

@@ -143,14 +143,14 @@ class Checkpoint:
         core = root.problem.restricted(saved.core[root.problem.items])
         states = saved.states[:, np.searchsorted(np.flatnonzero(saved.core == FREE), core.items)]
         starts = saved.starts if saved.starts_key == self._starts_key else b""
-        parts = map(
+        left = map(
             OpenNode,
             map(level, saved.uppers.tolist()),
             np.ascontiguousarray(states),
             stored_starts.unpacked(starts, len(states)),
             (stored_lead(estimate, core.n) for estimate in saved.estimates.tolist()),
         )
-        self.tree = Tree(core, Outcome(list(parts), max(root.pruned, level(saved.pruned)), 0))
+        self.tree = Tree(core, Outcome(list(left), max(root.pruned, level(saved.pruned)), 0))
 
     def _save(self) -> None:
         """A full disk is no reason to end a search."""
@@ -163,7 +163,7 @@ class Checkpoint:
     def _snapshot(self) -> Saved:
         run, tree, incumbent = self._run, self.tree, self._run.incumbent
         problem = incumbent.prepared.problem if tree is None else tree.root
-        parts = [] if tree is None or incumbent.verdict(run.upper) else list(tree)
+        left = [] if tree is None or incumbent.verdict(run.upper) else list(tree)
         return Saved(
             instance=self._instance,
             restrictions=self._restrictions,
@@ -174,11 +174,11 @@ class Checkpoint:
             x=incumbent.x,
             shift=incumbent.prepared.shift,
             upper=run.upper,
-            pruned=run.upper if tree is None or not parts else tree.pruned,
+            pruned=run.upper if tree is None or not left else tree.pruned,
             core=problem.state(incumbent.n),
-            uppers=np.array([round_down(problem, part.upper) for part in parts]),
-            estimates=np.array([part.lead.estimate for part in parts]),
-            states=np.array([part.state for part in parts]),
+            uppers=np.array([round_down(problem, node.upper) for node in left]),
+            estimates=np.array([node.lead.estimate for node in left]),
+            states=np.array([node.state for node in left]),
             starts_key=self._starts_key,
-            starts=stored_starts.packed([part.memory for part in parts]),
+            starts=stored_starts.packed([node.memory for node in left]),
         )

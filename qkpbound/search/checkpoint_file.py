@@ -33,8 +33,8 @@ class Saved(NamedTuple):
     """A search in terms that need no knowledge of how the instance was prepared.
 
     A bound b means that x'Qx, or its negative when minimising, is at most b + `shift`. No feasible
-    selection beats both `x` and `upper`. If there are parts, one that beats `x` and `pruned` is in
-    a part, and within its bound. `core` is a state of all items, and each row of `states` one of
+    selection beats both `x` and `upper`. If there are nodes, one that beats `x` and `pruned` is in
+    a node, and within its bound. `core` is a state of all items, and each row of `states` one of
     those that are free in `core`.
     """
 
@@ -126,7 +126,7 @@ def _parsed(header: dict[str, Any], body: bytes) -> Saved:
     if any(map(math.isnan, (gap, upper, pruned))) or np.isnan(uppers).any():
         raise ValueError("a bound is not a number")
     if count < 0 or ((states < FREE) | (states > 1)).any():
-        raise ValueError("a part is malformed")
+        raise ValueError("a node is malformed")
     return Saved(
         instance=header["instance"],
         restrictions=header["restrictions"],

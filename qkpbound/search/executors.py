@@ -1,4 +1,4 @@
-"""Who works on the open parts, and the loop that hands them out."""
+"""Who works on the open nodes, and the loop that hands them out."""
 
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -15,16 +15,16 @@ Ended = Iterable[tuple[list[OpenNode], Outcome]]
 
 
 class Executor(Protocol):
-    """Works on tasks, each a list of parts, and offers what it finds to the run's incumbent."""
+    """Works on tasks, each a list of nodes, and offers what it finds to the run's incumbent."""
 
     def size(self) -> int:
         """How many tasks it can have at once, for now."""
 
     def share(self, waiting: int) -> int:
-        """How many of the waiting parts the next task should get."""
+        """How many of the waiting nodes the next task should get."""
 
-    def start(self, parts: list[OpenNode], allowance: int, waiting: int) -> None:
-        """Begin a task of at most so many nodes, while so many other parts wait."""
+    def start(self, batch: list[OpenNode], allowance: int, waiting: int) -> None:
+        """Begin a task of at most so many nodes, while so many other nodes wait."""
 
     def ended(self) -> Ended:
         """Wait for tasks to end. There may be none yet."""
@@ -38,17 +38,17 @@ def explore(tree: Tree, executor: Executor, run: Run, node_limit: int) -> None:
         while tree.waiting and len(allowances) < size and not run.stop:
             if (spare := node_limit - run.nodes - sum(allowances.values())) <= 0:
                 break
-            if parts := tree.lend(executor.share(len(tree.waiting)), run.incumbent.threshold):
-                allowances[id(parts)] = max(spare // size, 1)
-                executor.start(parts, allowances[id(parts)], len(tree.waiting))
+            if batch := tree.lend(executor.share(len(tree.waiting)), run.incumbent.threshold):
+                allowances[id(batch)] = max(spare // size, 1)
+                executor.start(batch, allowances[id(batch)], len(tree.waiting))
         run.open_parts, run.workers = len(tree), size
         run.report(tree.upper(), "search", only_news=True)
         if not allowances and (not tree.waiting or run.stop or run.nodes >= node_limit):
             return
-        for parts, outcome in executor.ended():
+        for batch, outcome in executor.ended():
             run.nodes += outcome.nodes
-            tree.settle(parts, outcome)
-            del allowances[id(parts)]
+            tree.settle(batch, outcome)
+            del allowances[id(batch)]
 
 
 @contextmanager
@@ -74,12 +74,12 @@ class _Alone:
     def share(self, waiting: int) -> int:
         return 1
 
-    def start(self, parts: list[OpenNode], allowance: int, waiting: int) -> None:
-        self._task = parts, allowance
+    def start(self, batch: list[OpenNode], allowance: int, waiting: int) -> None:
+        self._task = batch, allowance
 
     def ended(self) -> Ended:
-        parts, allowance = self._task
-        return [(parts, self._worker.process(parts[0], allowance))]
+        batch, allowance = self._task
+        return [(batch, self._worker.process(batch[0], allowance))]
 
 
 class _Threads:
@@ -93,8 +93,8 @@ class _Threads:
     def share(self, waiting: int) -> int:
         return 1
 
-    def start(self, parts: list[OpenNode], allowance: int, waiting: int) -> None:
-        self._running[self._pool.submit(self._worker.process, parts[0], allowance)] = parts
+    def start(self, batch: list[OpenNode], allowance: int, waiting: int) -> None:
+        self._running[self._pool.submit(self._worker.process, batch[0], allowance)] = batch
 
     def ended(self) -> Ended:
         done = wait(self._running, return_when=FIRST_COMPLETED).done

@@ -1,6 +1,6 @@
 """A cluster as the executor of a search.
 
-The tree stays with the caller. A part that is sent out remains open there until its answer is
+The tree stays with the caller. A node that is sent out remains open there until its answer is
 back, so nothing that happens to a worker or to the scheduler can make the bound wrong.
 """
 
@@ -24,21 +24,21 @@ from qkpbound.search.remote_worker import Job, Order, RemoteWorker, serve
 
 # Tasks end by themselves at the time limit. Their answers get this long to arrive.
 _GRACE_SECONDS = 0.5
-# A part that is lost this often is taken to be the cause, or else the cluster to be unfit.
+# A node that is lost this often is taken to be the cause, or else the cluster to be unfit.
 _MOST_LOSSES = 3
 
 _log = logging.getLogger("qkpbound")
 
 
 def task_seconds(waiting: int, threads: int, busy: int) -> float:
-    """How long a task may keep its parts: the fewer wait, the sooner it returns them, split."""
+    """How long a task may keep its nodes: the fewer wait, the sooner it returns them, split."""
     supply = min(waiting / (SETTINGS.plenty_of_nodes * threads), 1.0)
     return max(SETTINGS.task_seconds * supply, busy / SETTINGS.most_tasks_a_second)
 
 
-def task_parts(waiting: int, threads: int, busy: int, part_seconds: float) -> int:
+def task_nodes(waiting: int, threads: int, busy: int, node_seconds: float) -> int:
     """As many as fill a task's time, if that leaves plenty for the others."""
-    filling = task_seconds(waiting, threads, busy) / max(part_seconds, 1e-6)
+    filling = task_seconds(waiting, threads, busy) / max(node_seconds, 1e-6)
     return max(min(int(filling), waiting // (SETTINGS.plenty_of_nodes * threads)), 1)
 
 
@@ -67,7 +67,7 @@ class ClusterExecutor:
         self._threads: dict[str, int] = {}
         self._busy: Counter[str] = Counter()
         self._running: dict[Future[Any], tuple[list[OpenNode], str]] = {}
-        self._part_seconds, self._losses = SETTINGS.first_node_seconds, 0
+        self._node_seconds, self._losses = SETTINGS.first_node_seconds, 0
         self._give_up_at, self._broken = math.inf, False
 
     def size(self) -> int:
@@ -81,22 +81,22 @@ class ClusterExecutor:
         return sum(self._threads.values())
 
     def share(self, waiting: int) -> int:
-        """Many parts if they are quick and plentiful."""
+        """Many nodes if they are quick and plentiful."""
         threads = sum(self._threads.values())
-        return task_parts(waiting, threads, len(self._running), self._part_seconds)
+        return task_nodes(waiting, threads, len(self._running), self._node_seconds)
 
-    def start(self, parts: list[OpenNode], allowance: int, waiting: int) -> None:
-        """Send parts, with the best selection, to the worker that has the most idle threads."""
+    def start(self, batch: list[OpenNode], allowance: int, waiting: int) -> None:
+        """Send nodes, with the best selection, to the worker that has the most idle threads."""
         run, threads = self._run, self._threads
         worker = max(threads, key=lambda each: threads[each] - self._busy[each])
         seconds = task_seconds(waiting, sum(threads.values()), len(self._running))
-        order = Order(parts, run.incumbent.x, allowance, seconds, run.stop.remaining())
+        order = Order(batch, run.incumbent.x, allowance, seconds, run.stop.remaining())
         try:
             task = self._cluster.submit(serve, self._remote(worker), pickle.dumps(order), on=worker)
         except SchedulerLostError as error:
             task = Future()  # it is handed back with the others
             self._break_off(str(error))
-        self._running[task] = parts, worker
+        self._running[task] = batch, worker
         self._busy[worker] += 1
 
     def ended(self) -> Ended:
@@ -127,7 +127,7 @@ class ClusterExecutor:
             self._losses += 1
             self._sent_job, self._remotes = None, {}  # Dask may have given up on those too
             if self._losses >= _MOST_LOSSES * max(sum(self._threads.values()), 1):
-                self._break_off(f"a part of the search was given up, as {reply.reason}")
+                self._break_off(f"a node of the search was given up, as {reply.reason}")
             return None
         answer, self._losses = pickle.loads(reply), 0
         if isinstance(answer, InputError):
@@ -138,15 +138,15 @@ class ClusterExecutor:
         for entry in answer.statistics:
             self._run.statistics.add(*entry)
         if not math.isnan(answer.seconds):
-            self._part_seconds += SETTINGS.timing_weight * (answer.seconds - self._part_seconds)
+            self._node_seconds += SETTINGS.timing_weight * (answer.seconds - self._node_seconds)
         return answer.outcome
 
     def _taken_back(
         self, task: Future[Any], outcome: Outcome | None
     ) -> tuple[list[OpenNode], Outcome]:
-        parts, worker = self._running.pop(task)
+        batch, worker = self._running.pop(task)
         self._busy[worker] -= 1
-        return parts, outcome or Outcome(parts, -math.inf, 0)
+        return batch, outcome or Outcome(batch, -math.inf, 0)
 
     def _break_off(self, cause: str) -> None:
         if not self._broken:

@@ -1,4 +1,4 @@
-"""A search as a cluster's worker sees it: one job, and then a list of parts at a time.
+"""A search as a cluster's worker sees it: one job, and then a list of nodes at a time.
 
 Messages are pickled here and not by Dask, whose arrays may arrive read-only, for which every
 kernel would be compiled again.
@@ -43,9 +43,9 @@ class Job(NamedTuple):
 
 
 class Order(NamedTuple):
-    """Search these parts for about so many seconds, but for one node at least."""
+    """Search these nodes for about so many seconds, but for one node at least."""
 
-    parts: list[OpenNode]
+    batch: list[OpenNode]
     x: Ints | None
     allowance: int
     seconds: float
@@ -53,7 +53,7 @@ class Order(NamedTuple):
 
 
 class Answer(NamedTuple):
-    """`outcome` holds only once `x` has been offered. `seconds` is the mean for one part."""
+    """`outcome` holds only once `x` has been offered. `seconds` is the mean for one node."""
 
     outcome: Outcome
     x: Ints | None
@@ -79,12 +79,12 @@ class RemoteWorker:
         run, incumbent = worker.run, worker.run.incumbent
         if order.x is not None:
             incumbent.offer_whole(order.x)
-        tree = Tree(worker.root, Outcome(order.parts, -math.inf, 0))
+        tree = Tree(worker.root, Outcome(order.batch, -math.inf, 0))
         began, nodes, processed = working_clock(), 0, 0
         with run.single_threaded():
-            while not run.stop and (parts := tree.lend(1, incumbent.threshold)):
-                outcome = worker.process(parts[0], order.allowance - nodes)
-                tree.settle(parts, outcome)
+            while not run.stop and (batch := tree.lend(1, incumbent.threshold)):
+                outcome = worker.process(batch[0], order.allowance - nodes)
+                tree.settle(batch, outcome)
                 nodes, processed = nodes + outcome.nodes, processed + 1
                 if nodes >= order.allowance or working_clock() - began >= order.seconds:
                     break

@@ -1,4 +1,4 @@
-"""The parts' warm starts as JSON and raw arrays, for a checkpoint.
+"""The nodes' warm starts as JSON and raw arrays, for a checkpoint.
 
 They only save time: a semidefinite node costs several times more without one. So any may be left
 out, and all are dropped by a run that has another release or has prepared the instance otherwise.

@@ -1,4 +1,4 @@
-"""What is left of a search: its open parts, best first, and a bound on all the rest."""
+"""What is left of a search: its open nodes, best first, and a bound on all the rest."""
 
 import heapq
 import math
@@ -13,7 +13,7 @@ from qkpbound.model.problem import Problem
 
 
 class NodeQueue:
-    """Parts by their bounds, and on top of those a stack for when memory is short."""
+    """Nodes by their bounds, and on top of those a stack for when memory is short."""
 
     def __init__(self) -> None:
         self._heap: list[tuple[float, int, float, OpenNode]] = []
@@ -26,17 +26,17 @@ class NodeQueue:
     def __iter__(self) -> Iterator[OpenNode]:
         return chain((entry[-1] for entry in self._heap), self._stack)
 
-    def add(self, parts: list[OpenNode]) -> None:
-        """Siblings share their memory. Of equal parts, the last is the one to search first."""
+    def add(self, batch: list[OpenNode]) -> None:
+        """Siblings share their memory. Of equal nodes, the last is the one to search first."""
         if len(self._heap) > SETTINGS.most_open_nodes or self._bytes > SETTINGS.most_open_bytes:
-            self._stack += parts
+            self._stack += batch
             return
-        sharers = Counter(part.memory for part in parts)
+        sharers = Counter(node.memory for node in batch)
         shares = {memory: memory.nbytes / number for memory, number in sharers.items()}
-        for part in parts:
-            size = shares[part.memory] + len(part.state)
+        for node in batch:
+            size = shares[node.memory] + len(node.state)
             self._bytes += size
-            heapq.heappush(self._heap, (-part.upper, -next(self._order), size, part))
+            heapq.heappush(self._heap, (-node.upper, -next(self._order), size, node))
 
     def first(self) -> OpenNode:
         """The next to search."""
@@ -52,13 +52,13 @@ class NodeQueue:
     def upper(self) -> float:
         """The largest bound."""
         tops = [*self._stack, *(entry[-1] for entry in self._heap[:1])]
-        return max((part.upper for part in tops), default=-math.inf)
+        return max((node.upper for node in tops), default=-math.inf)
 
 
 class Tree:
-    """The search below a `root`. `pruned` bounds all that is in no part, waiting or lent out.
+    """The search below a `root`. `pruned` bounds all that is in no node, waiting or lent out.
 
-    A part is always entered in its new place before it leaves the old one. So the tree covers the
+    A node is always entered in its new place before it leaves the old one. So the tree covers the
     search space even if a second Ctrl-C breaks off a method, and can be saved at any moment.
     """
 
@@ -75,18 +75,18 @@ class Tree:
         return chain(*self._lent.values(), self.waiting)
 
     def lend(self, most: int, threshold: float) -> list[OpenNode]:
-        """The next parts that reach the threshold. They stay open until they are settled."""
-        parts: list[OpenNode] = []
-        self._lent[id(parts)] = parts
-        while self.waiting and len(parts) < most:
-            if (part := self.waiting.first()).upper < threshold:
-                self.pruned = max(self.pruned, round_down(self.root, part.upper))
+        """The next nodes that reach the threshold. They stay open until they are settled."""
+        batch: list[OpenNode] = []
+        self._lent[id(batch)] = batch
+        while self.waiting and len(batch) < most:
+            if (node := self.waiting.first()).upper < threshold:
+                self.pruned = max(self.pruned, round_down(self.root, node.upper))
             else:
-                parts.append(part)
+                batch.append(node)
             self.waiting.drop_first()
-        if not parts:
-            del self._lent[id(parts)]
-        return parts
+        if not batch:
+            del self._lent[id(batch)]
+        return batch
 
     def settle(self, lent: list[OpenNode], outcome: Outcome) -> None:
         """Replace a list from `lend` by what is left of it."""
@@ -96,5 +96,5 @@ class Tree:
 
     def upper(self) -> float:
         """A certified bound on every selection but those offered to the incumbent."""
-        lent = (part.upper for part in chain(*self._lent.values()))
+        lent = (node.upper for node in chain(*self._lent.values()))
         return max(self.pruned, round_down(self.root, max([self.waiting.upper(), *lent])))

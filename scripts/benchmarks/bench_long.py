@@ -150,7 +150,7 @@ def simulated(parts: list[Any], workers: int, handling: float, travel: float) ->
     now, running, order = 0.0, [], count()
     while waiting or running:
         while waiting and len(running) < workers:
-            number = remote.task_parts(len(waiting), workers, len(running), typical)
+            number = remote.task_nodes(len(waiting), workers, len(running), typical)
             held = [heapq.heappop(waiting) for _ in range(number)]
             allowed, spent = remote.task_seconds(len(waiting), workers, len(running)), 0.0
             while held and (not spent or spent < allowed):

@@ -48,6 +48,14 @@ def test_a_cluster_equals_enumeration(client, deep_search):
         check(instance, result)
 
 
+def test_the_workers_leave_out_what_the_caller_does_and_send_their_counts(client, deep):
+    (instance, best), without = hard(), ["subtree_search", "strong_branching"]
+    result = qb.solve(instance, scheduler=client, without=without)
+    assert result.lower == result.upper == best
+    assert [result.statistics[name]["calls"] for name in without] == [0, 0]
+    assert result.statistics["lagrangian"]["nodes_closed"] > 5
+
+
 def test_the_instance_goes_once_and_selections_reach_every_worker(client, deep, monkeypatch):
     (instance, best), jobs, orders, steps = hard(), [], [], []
     x = qb.solve(instance).x
@@ -156,6 +164,6 @@ def test_giving_up_a_task_that_is_being_fetched_leaves_the_client_working(client
 
 
 def test_parts_are_split_at_once_when_workers_would_idle():
-    assert remote.task_seconds(0, 16, 0) == 0 and remote.task_parts(5, 16, 0, 1e-3) == 1
+    assert remote.task_seconds(0, 16, 0) == 0 and remote.task_nodes(5, 16, 0, 1e-3) == 1
     assert remote.task_seconds(4, 16, 8) < remote.task_seconds(1000, 16, 8)
-    assert remote.task_parts(1000, 16, 8, 0.5) < remote.task_parts(1000, 16, 8, 1e-3) <= 1000 / 16
+    assert remote.task_nodes(1000, 16, 8, 0.5) < remote.task_nodes(1000, 16, 8, 1e-3) <= 1000 / 16

@@ -15,7 +15,9 @@ class Cardinality(Technique):
     name, supports = "cardinality", frozenset({Feature.NODE, Feature.RULE})
 
     def applies(self, at: Context) -> bool:
-        return is_nearly_plain(at.node.problem) and at.suits_sparse()
+        # Its own fixings seldom lower it again, so the dynamic programme goes first.
+        due = self.name not in at.turns or "dynamic_programme" in at.turns
+        return due and is_nearly_plain(at.node.problem) and at.suits_sparse()
 
     def run(self, at: Context) -> None:
         problem, start = at.node.problem, at.node.memory.recall(Splits, at.node.problem)

@@ -66,7 +66,8 @@ class ConvexSearch(Technique):
         limits = allowance, at.allowance - at.nodes
         upper, work, nodes = search(problem, state, relaxed, incumbent, limits, at.stop)
         at.nodes += nodes
-        at.absorb(Certificate.flat(upper, at.size), "search")
+        if upper < math.inf:
+            at.absorb(Certificate.flat(upper, at.size), "search")
         return Turn(work)
 
 

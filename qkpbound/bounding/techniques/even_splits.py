@@ -9,7 +9,7 @@ class EvenSplits(Technique):
     """It proves a clique that fills the knapsack, where tuned splits only circle the optimum."""
 
     name, phases = "even_splits", frozenset({Phase.LIGHT})
-    supports = EVERY_FEATURE - {Feature.PROOF}
+    supports = EVERY_FEATURE - {Feature.PROOF, Feature.CUTS}
 
     def applies(self, at: Context) -> bool:
         return True

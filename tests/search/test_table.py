@@ -1,0 +1,119 @@
+"""Every entry of the two tables, alone and left out, with each feature that it declares."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+import steering
+import technique_table
+from exact_oracle import Table
+from node_support import claims_of, search
+from proof_samples import assert_proved, assert_true
+from row_samples import constrained
+from sparse_samples import sparse_instance
+
+import qkpbound as qb
+from qkpbound.bounding import methods, table
+from qkpbound.bounding.protocol import Feature
+from qkpbound.bounding.statistics import Statistics
+from qkpbound.bounding.techniques import strong_branching
+
+ENTRIES = {entry.name: entry for entry in (*table.TECHNIQUES, *table.HEURISTICS)}
+CASES = [
+    pytest.param(name, feature, id=f"{name}-{feature.name if feature else 'plain'}")
+    for name, entry in ENTRIES.items()
+    for feature in (None, *sorted(entry.supports))
+]
+# An entry that works on another's multipliers is never quite alone.
+NEEDS = {"implications": ["odd_cycles"], "convex_search": ["factored_sdp"]}
+OPTIONS = {
+    Feature.RULE: {"branching": lambda choice: choice.free[-1]},
+    Feature.CUTS: {"families": "triangle"},
+}
+
+
+def as_small(patch):
+    steering.short_subtrees(patch, 1e4)
+    steering.factored_leads(patch)
+
+
+def as_large(patch):
+    steering.tune(patch, small_items=0, lowrank_items=(1, 99), linearisation_least_items=0)
+    steering.tune(patch, factored_least_items=3, admm_advantage=1e9, admm_widest_gap=np.inf)
+    steering.tune(patch, peeling_least_items=0, peeling_most_left=1, tiny_items=0, subtree_work=1)
+    patch.setattr(strong_branching, "SEPARATION_MOST_ITEMS", 5)
+
+
+def as_sparse(patch):
+    steering.all_sparse(patch)
+    steering.tune(patch, plain_degree=3, sparse_sdp_gap=0, programme_most_width=128)
+
+
+def instances(entry, feature, count):
+    """With rows too wherever the entry takes them."""
+    if feature is not Feature.ROWS:
+        plain = [sparse_instance(3, 9, 4), qb.generate(10, 0.3, 1, 4, kind="powerlaw")]
+        plain += [qb.generate(9, 0.7, 2, kind="signed"), sparse_instance(6, 9, 2)]
+        yield from plain[:count]
+    if Feature.ROWS in entry.supports:
+        yield from (constrained(seed, 8, 9) for seed in (2, 7, 12, 21)[:count])
+
+
+def assert_right(instance, feature, without, path, method="auto"):
+    oracle, options = Table(instance), {"without": without, **OPTIONS.get(feature, {})}
+    best = oracle.optimum()
+    if feature is Feature.NODE:
+
+        def visit(node, fixed, cutoff):
+            oracle.check(claims_of(node), fixed, cutoff=cutoff)
+
+        top = qb.Node(instance, method, max_iterations=None if method == "auto" else 1, **options)
+        found = search(top, oracle.sign, np.random.default_rng(0), visit=visit)
+        assert found == (-oracle.sign * np.inf if best is None else best)
+        return
+    if feature is Feature.PROOF:
+        options["proof"] = path
+    # A cutoff just short of the optimum makes every fixing and every pruning a close one.
+    for cutoff in (None, None if best is None else float(best - oracle.sign)):
+        result = qb.solve(instance, cutoff=cutoff, threads=1, **options)
+        oracle.check(result, cutoff=cutoff)
+        assert result.status == ("infeasible" if best is None else "optimal")
+        assert (
+            "proof" not in options or assert_proved(instance, result, path).status == result.status
+        )
+    if feature is not Feature.RULE:
+        oracle.check(result := qb.bound(instance, threads=1, max_iterations=6, **options))
+        if "proof" in options:
+            assert_true(assert_proved(instance, result, path), best)
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    counts, timing = Counter(), Statistics.timing
+    monkeypatch.setattr(
+        Statistics, "timing", lambda self, name: counts.update([name]) or timing(self, name)
+    )
+    return counts
+
+
+@pytest.mark.parametrize(("name", "feature"), CASES)
+@pytest.mark.parametrize("alone", [True, False], ids=["alone", "left out"])
+def test_an_entry_agrees_with_enumeration(name, feature, alone, calls, tmp_path):
+    # A good incumbent hides a wrong bound, so no technique gets the help of a heuristic.
+    helpers = {each.name for each in table.HEURISTICS} if ENTRIES[name] in table.TECHNIQUES else ()
+    without = set(ENTRIES) - {name, *NEEDS.get(name, [])} if alone else {name, *helpers}
+    for steer in (as_small, as_large, as_sparse):
+        with pytest.MonkeyPatch.context() as patch:
+            steer(patch)
+            for instance in instances(ENTRIES[name], feature, 4 if alone else 1):
+                assert_right(instance, feature, without, tmp_path / "proof")
+    if alone and feature is Feature.NODE and name in methods.METHODS:
+        assert_right(constrained(2, 6, 6), feature, without, None, name)
+    assert not set(calls) & without and (calls[name] > 0) == alone
+    if feature in (Feature.PROOF, Feature.NODE, Feature.RULE):
+        assert all(feature in ENTRIES[called].supports for called in calls)
+
+
+def test_the_manual_has_the_declarations():
+    page = technique_table.PAGE.read_text(encoding="utf-8")
+    assert technique_table.renewed(page) == page, "run scripts/technique_table.py"
