@@ -19,6 +19,8 @@ import qkpbound as qb
 Answer = dict[str, Any]
 # A smaller difference in time or gap is within what one machine varies by.
 CLEAR = 1.25
+# A search on `Node` has no statistics to tell what it calls.
+ON_NODES = "lagrangian", "strong_branching", "rounding", "tabu"
 
 
 class Server:
@@ -84,9 +86,9 @@ def without(_: bench.Data, options: argparse.Namespace) -> None:
     for name, cases in _sets(options):
         for position, _case in cases:
             whole = server.run(name, position)
-            for technique, counts in whole["statistics"].items():
-                wanted = re.search(options.techniques, technique) and technique not in name.split()
-                if counts["calls"] and wanted:
+            called = [each for each, counts in whole["statistics"].items() if counts["calls"]]
+            for technique in ON_NODES if name.startswith("node") else called:
+                if re.search(options.techniques, technique) and technique not in name.split():
                     less = server.run(name, position, without=[technique])
                     found[technique][name].append(_ratios(less, whole))
     for technique, sets in found.items():

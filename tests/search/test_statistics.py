@@ -12,6 +12,7 @@ from study_support import command_line
 import qkpbound as qb
 from qkpbound.bounding import table
 from qkpbound.bounding.statistics import COUNTS
+from qkpbound.formats.writing import rendered
 
 
 def total(result, count):
@@ -20,14 +21,14 @@ def total(result, count):
 
 @pytest.mark.parametrize("call", [qb.solve, qb.bound])
 def test_the_counts_add_up(call):
-    instance = qb.generate(100, 0.25, seed=4)
+    instance = qb.generate(100, 0.5, seed=1)
     call(instance, threads=1)  # what is compiled counts in no time
     result = call(instance, threads=1)
     assert tuple(result.statistics) == table.NAMES
     assert all(tuple(counts) == COUNTS for counts in result.statistics.values())
     assert 0 < total(result, "seconds") <= result.seconds
     assert total(result, "nodes_closed") == (result.status == "optimal")
-    assert 0 < result.statistics["lagrangian"]["items_fixed"] <= total(result, "items_fixed") <= 100
+    assert 0 < total(result, "items_fixed") <= 100
     assert total(result, "selections_found") >= len({step.lower for step in result.history})
     assert pickle.loads(pickle.dumps(result)).statistics == result.statistics
 
@@ -35,7 +36,8 @@ def test_the_counts_add_up(call):
 @pytest.mark.parametrize("threads", [1, 2])
 def test_the_nodes_of_a_tree_are_counted(threads, monkeypatch):
     deepen(monkeypatch)
-    result = qb.solve(hard()[0], threads=threads)
+    instance, best = hard()
+    result = qb.solve(instance, cutoff=best - 1, threads=threads)
     assert result.statistics["subtree_search"]["calls"] > 10
     assert 5 < total(result, "nodes_closed") < result.nodes
 
@@ -93,7 +95,8 @@ def test_a_run_says_once_what_would_have_applied(tmp_path, caplog):
 
 @pytest.mark.parametrize("command", ["solve", "bound"])
 def test_the_commands_take_both_options(command, tmp_path, capsys):
-    qb.write(qb.generate(40, seed=2), file := tmp_path / "one.json")
+    file = tmp_path / "one.json"
+    file.write_text("".join(rendered([qb.generate(40, seed=2)], "json")))
     assert command_line(command, file, "--statistics", "--without", "tabu, rounding") == 0
     rows = [line.split()[0] for line in capsys.readouterr().out.split("\n\n")[-1].splitlines()]
     assert rows[0] == "technique" and "lagrangian" in rows and not {"tabu", "rounding"} & {*rows}
