@@ -1,7 +1,6 @@
 """A node while the techniques work on it."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from qkpbound.bounding.protocol import Lead, OpenNode, Outcome, Phase, Technique, Turn
@@ -52,23 +51,28 @@ class Context:
         self.led: tuple[Problem | None, Technique | None] = None, None  # a core and its leader
         self.closed_by: str | None = None
         self.final: Turn | None = None
-        if isinstance(source, Subproblem):
-            self.node = source
+        self._node = source if isinstance(source, Subproblem) else None
 
-    @cached_property
+    @property
     def node(self) -> Subproblem:
         """An open node's core is built on first use, as peeling is quick only without it."""
-        assert isinstance(self.source, OpenNode)
-        upper, state, memory, _, label = self.source
-        node = Subproblem(self.root.restricted(state), memory.copy(), upper)
-        node.log = self._log.opened(label)
-        node.shrink(self.run.incumbent)
-        return node
+        if self._node is None:
+            assert isinstance(self.source, OpenNode)
+            upper, state, memory, _, label = self.source
+            self._node = Subproblem(self.root.restricted(state), memory.copy(), upper)
+            self._node.log = self._log.opened(label)
+            self._node.shrink(self.run.incumbent)
+        return self._node
 
     @property
     def size(self) -> int:
-        """The free items of the core, or 0 if that has not been built."""
-        return self.node.problem.n if "node" in vars(self) else 0
+        """The free items of the core."""
+        return self.node.problem.n
+
+    @property
+    def built_size(self) -> int:
+        """The same, or 0 if no technique has needed the core yet."""
+        return self._node.problem.n if self._node else 0
 
     @property
     def lead(self) -> Lead:
@@ -80,7 +84,8 @@ class Context:
         """Whether nothing of interest is left in the node."""
         if self.final and self.final.split:
             return not self.final.split.children
-        return "node" in vars(self) and self.node.certificate.upper < self.run.incumbent.threshold
+        node = self._node
+        return node is not None and node.certificate.upper < self.run.incumbent.threshold
 
     def done(self) -> bool:
         """Whether the work here is over."""

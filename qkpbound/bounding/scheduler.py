@@ -39,7 +39,7 @@ class Scheduler:
         while technique := next((each for each in waiting if self.has_turn(each, at)), None):
             if at.closed():  # by propagation, when its core was built
                 break
-            before = at.size
+            before = at.built_size
             self.give_turn(technique, at)
             if at.shrinking and not at.done():
                 at.shrink()
@@ -47,7 +47,7 @@ class Scheduler:
             if at.done():
                 break
             size = size or before
-            if at.size < size and at.size <= (1 - SETTINGS.worth_shrinking) * size:
+            if size and at.size <= (1 - SETTINGS.worth_shrinking) * size:
                 waiting, size = iter(order), 0
         self._share_out(at)
 
@@ -97,7 +97,7 @@ class Scheduler:
         if at.closed_by is None and at.closed():
             at.closed_by = name
             self.run.statistics.add(name, "nodes_closed")
-        elif at.size < size:
+        elif size and at.size < size:
             self.run.statistics.add(name, "items_fixed", size - at.size)
 
     def _may_run(self, technique: Technique, at: Context) -> bool:

@@ -1,57 +1,47 @@
-"""The two tables. Listing a class here gives it turns, statistics, `without=` and its tests."""
+"""The two tables. Listing a module here gives it turns, statistics, `without=` and its tests."""
 
 import math
 from collections.abc import Collection
+from importlib import import_module
+from typing import Any
 
-from qkpbound.bounding.heuristics.annealing import Annealing
-from qkpbound.bounding.heuristics.feasibility import Feasibility
-from qkpbound.bounding.heuristics.rounding import Rounding
-from qkpbound.bounding.heuristics.tabu import Tabu
 from qkpbound.bounding.protocol import Heuristic, Lead, Phase, Technique
-from qkpbound.bounding.techniques import (
-    cardinality,
-    convex_search,
-    cwics,
-    dynamic_programme,
-    even_splits,
-    factored_sdp,
-    farkas,
-    implications,
-    lagrangian,
-    linearisation,
-    lowrank,
-    odd_cycles,
-    peeling,
-    probing,
-    sdp,
-    sparse_sdp,
-    strong_branching,
-    subtree_search,
-)
 from qkpbound.relaxations.factored import FACTORED
 
+
+def _listed(folder: str, *names: str) -> tuple[Any, ...]:
+    """For each name, the class that has it, in the module that has it."""
+    modules = (vars(import_module(f"qkpbound.bounding.{folder}.{name}")) for name in names)
+    classes = (each for module in modules for each in module.values() if isinstance(each, type))
+    named = {getattr(each, "name", None): each for each in classes}
+    return tuple(named[name] for name in names)
+
+
 # In the order of a pass, which is cheapest first.
-TECHNIQUES: tuple[type[Technique], ...] = (
-    peeling.Peeling,
-    linearisation.Linearisation,
-    cardinality.Cardinality,
-    dynamic_programme.DynamicProgramme,
-    odd_cycles.OddCycles,
-    implications.Implications,
-    lagrangian.Lagrangian,
-    farkas.Farkas,
-    even_splits.EvenSplits,
-    lowrank.LowRank,
-    probing.Probing,
-    strong_branching.StrongBranching,
-    subtree_search.SubtreeSearch,
-    sparse_sdp.SparseSdp,
-    sdp.Sdp,
-    factored_sdp.FactoredSdp,
-    convex_search.ConvexSearch,
-    cwics.Cwics,
+TECHNIQUES: tuple[type[Technique], ...] = _listed(
+    "techniques",
+    "peeling",
+    "linearisation",
+    "cardinality",
+    "dynamic_programme",
+    "odd_cycles",
+    "implications",
+    "lagrangian",
+    "farkas",
+    "even_splits",
+    "lowrank",
+    "probing",
+    "strong_branching",
+    "subtree_search",
+    "sparse_sdp",
+    "sdp",
+    "factored_sdp",
+    "convex_search",
+    "cwics",
 )
-HEURISTICS: tuple[type[Heuristic], ...] = (Rounding, Annealing, Tabu, Feasibility)
+HEURISTICS: tuple[type[Heuristic], ...] = _listed(
+    "heuristics", "rounding", "annealing", "tabu", "feasibility"
+)
 
 NAMES = tuple(each.name for each in (*TECHNIQUES, *HEURISTICS))
 RIVALS = tuple(each.name for each in TECHNIQUES if each.share is not None)

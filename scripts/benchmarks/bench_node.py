@@ -4,6 +4,7 @@ import argparse
 import heapq
 import inspect
 import itertools
+import math
 import time
 import tracemalloc
 from typing import Any
@@ -18,11 +19,12 @@ SECONDS = 10.0
 NODES = 1200, 2000
 
 
-def on_nodes(instance: qb.Instance, **options: Any) -> qb.Node:
-    """The search of the manual."""
+def on_nodes(instance: qb.Instance, seconds: float = math.inf, **options: Any) -> qb.Node:
+    """The search of the manual, for so many seconds at most."""
+    deadline = time.perf_counter() + seconds
     best = root = qb.Node(instance, **options)
     queue, order = [(-root.upper, 0, root)], itertools.count(1)
-    while queue:
+    while queue and time.perf_counter() < deadline:
         parent = heapq.heappop(queue)[-1]
         if parent.branch is None or parent.upper <= best.lower:
             continue

@@ -1,4 +1,4 @@
-"""The timed sets of the manual as one catalogue, which any release from 0.2 on can run.
+"""The timed sets of the manual, and two with hard rows, for any release from 0.2 on.
 
 As a script it reads "[set, position, options]" lines, and answers each with a line of JSON.
 """
@@ -57,6 +57,22 @@ def _made(specifications: Iterator[tuple[str, int, float, int]], **options: Any)
     ]
 
 
+def _overasked(seed: int) -> qb.Instance:
+    """Twenty budgets, and twenty demands that are each just above the mean of two of them."""
+    budgets = np.random.default_rng(seed).integers(1, 100, (20, 300))
+    A = np.vstack([budgets, -(budgets + np.roll(budgets, 1, axis=0)) // 2])
+    limits = A.sum(axis=1) * np.repeat([0.497, 0.503], 20) // 1
+    return qb.generate(300, 0.5, seed, 6000).with_constraints((A, -np.inf, limits))
+
+
+def _partitioned(seed: int) -> qb.Instance:
+    """Set partitioning of 150 elements by 300 sets, 40 of which are known to do it."""
+    random = np.random.default_rng(seed)
+    A = 1 * (random.random((150, 300)) < 0.03)
+    A[:, :40] = (random.permutation(150) % 40)[:, None] == np.arange(40)
+    return qb.generate(300, 0.5, seed, 7500).with_constraints((random.permutation(A, 1), 1, 1))
+
+
 def _proved(instance: qb.Instance, **options: Any) -> qb.Result:
     with tempfile.TemporaryDirectory() as folder:
         return qb.solve(instance, proof=Path(folder, "proof"), **options)
@@ -67,8 +83,9 @@ def _by_rule(instance: qb.Instance, **options: Any) -> qb.Result:
 
 
 def _on_nodes(instance: qb.Instance, time_limit: float, threads: int, **options: Any) -> qb.Result:
-    began, best = time.perf_counter(), on_nodes(instance, **options)
-    return qb.Result(best.lower, best.lower, best.x, "optimal", time.perf_counter() - began)
+    began, best = time.perf_counter(), on_nodes(instance, time_limit, **options)
+    upper = best.lower if (seconds := time.perf_counter() - began) < time_limit else math.inf
+    return qb.Result(best.lower, upper, best.x, "converged", seconds)
 
 
 def _on_bound(instance: qb.Instance, time_limit: float, **_: Any) -> qb.Result:
@@ -88,6 +105,7 @@ def catalogue(folder: Path) -> dict[str, Set]:
         "kinds": (_made(kinds), 10),
         "constrained": (files("^constrained/"), 20),
         "rows": (_made((kind, 100, 0.5, seed) for kind in CONSTRAINED for seed in seeds), 20),
+        "infeasible": ([(f"seed {s}", partial(_overasked, s)) for s in seeds], 10),
         "dense": (files("^dense/"), 20),
         "generated": (_made((kind, n, 0.5, seed) for kind, n, seed in GENERATED), 20),
         "sparse": (files("^sparse/"), 10),
@@ -104,6 +122,9 @@ def catalogue(folder: Path) -> dict[str, Set]:
         **{f"bound {name}": Set(files(f"^{name}/"), qb.bound, s) for name, s in limits.items()},
         **{f"bound {m}": Set(small, partial(qb.bound, method=m), 2) for m in ("sdp", "cwics")},
         **{f"proof {name}": Set(files(pattern), _proved, 60) for name, pattern in proved.items()},
+        "bound partition": Set(
+            [(f"seed {s}", partial(_partitioned, s)) for s in seeds], qb.bound, 5
+        ),
         "rule dense": Set(files(RULE_FILES), _by_rule, 5),
         "node standard": Set(standard, _on_nodes, 10),
         "warm standard": Set(standard, _on_bound, 3),
