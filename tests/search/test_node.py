@@ -99,12 +99,12 @@ def test_the_instance_is_prepared_once(open_root, monkeypatch):
 
 def test_nodes_beyond_the_memory_limit_share_their_parents(open_root, monkeypatch):
     instance, top = open_root
-    child = top.child({top.branch: 1})
+    child = top.child({top.branch: 0})
     assert top._tree.held[0] > 0
     del child
     assert top._tree.held[0] == 0
     monkeypatch.setattr(node_module, "_MOST_BYTES", 0)
-    assert top.child({top.branch: 1})._start.memory is top._start.memory
+    assert top.child({top.branch: 0})._start.memory is top._start.memory
     assert search(top, 1, np.random.default_rng(2)) == qb.solve(instance).lower
 
 
