@@ -46,7 +46,8 @@ class Sdp(Technique):
         if at.size > FACTORED.most_items:
             return True
         sized = at.size >= SETTINGS.factored_least_items and FactoredStart not in at.node.memory
-        return sized and at.gap_in_degrees() < SETTINGS.admm_widest_gap
+        # Under a proof its nodes cost several times as much, which the factored SDP's do not.
+        return sized and not at.node.log.active and at.gap_in_degrees() < SETTINGS.admm_widest_gap
 
 
 def _has_a_start(at: Context) -> bool:
