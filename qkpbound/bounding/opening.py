@@ -146,9 +146,8 @@ def _first_upper(node: Subproblem, prepared: Prepared, state: Ints) -> float:
     """The node's bound or a trivial one, which margins and added penalties can leave the lower."""
     if not node.log.active:  # the checker knows the instance's trivial bound, and not the core's
         core, known = node.problem, node.certificate
-        if (
-            trivial := certify.trivial_bound(core, np.full(core.n, FREE), known.upper)
-        ) < known.upper:
+        trivial = certify.trivial_bound(core, np.full(core.n, FREE), known.upper)
+        if trivial < known.upper:
             node.certificate = known.joined(Certificate.flat(trivial, core.n))
         if prepared.faithful and not prepared.given.rows.size:
             return node.upper
