@@ -73,11 +73,8 @@ class Subproblem:
 
     def shrink(self, incumbent: Incumbent) -> None:
         """Fix what is forced, and go on with the smaller problem."""
-        threshold, before, (upper, if_out, if_in) = (
-            incumbent.threshold,
-            self.problem,
-            self.certificate,
-        )
+        threshold, before = incumbent.threshold, self.problem
+        upper, if_out, if_in = self.certificate
         if not self.log.active:  # every item is out or in, which a proof would need a step for
             upper = float(np.maximum(if_out, if_in).min(initial=upper))
             self.certificate = Certificate(upper, if_out, if_in)

@@ -14,7 +14,7 @@ from qkpbound.instance import Instance
 _LONGEST_NAME = 100
 
 
-class SideConstraints(NamedTuple):
+class Side(NamedTuple):
     """A row as it is written. `row` is its place among the instance's rows."""
 
     row: int
@@ -23,17 +23,15 @@ class SideConstraints(NamedTuple):
     high: float
 
 
-def sides(
-    rows: Constraints, holds_range: Callable[[float, float], bool]
-) -> Iterator[SideConstraints]:
+def sides(rows: Constraints, holds_range: Callable[[float, float], bool]) -> Iterator[Side]:
     """The rows that have a limit, with two for a range that the format cannot hold."""
     for row, (low, high, name) in enumerate(zip(rows.lb, rows.ub, rows.names, strict=True)):
         limits = int(low > -np.inf) + int(high < np.inf)
         if limits == 2 and low != high and not holds_range(low, high):
-            yield SideConstraints(row, f"{name}_low", low, np.inf)
-            yield SideConstraints(row, f"{name}_high", -np.inf, high)
+            yield Side(row, f"{name}_low", low, np.inf)
+            yield Side(row, f"{name}_high", -np.inf, high)
         elif limits:
-            yield SideConstraints(row, name, low, high)
+            yield Side(row, name, low, high)
 
 
 def variable_names(instance: Instance, format: str, reserved: str = "") -> list[str]:

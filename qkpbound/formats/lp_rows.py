@@ -8,7 +8,7 @@ from qkpbound.formats.numerals import NUMBER
 from qkpbound.formats.rounding import check_sum
 from qkpbound.formats.source import quoted
 
-OpenNode = tuple[int, str]  # a piece of the text, after the number of the line on which it begins
+Part = tuple[int, str]  # a piece of the text, after the number of the line on which it begins
 
 # By now the variables are called v0_, v1_ and so on, and the products p0_, p1_ and so on.
 NAME = re.compile(r"v\d+_")
@@ -21,9 +21,9 @@ _EXTREME = re.compile(r"\d(?:\d{11}|\.?[eE])")
 
 
 def check_numbers(
-    rows: Sequence[OpenNode],
+    rows: Sequence[Part],
     left_limits: Sequence[Written],
-    bounds: Sequence[OpenNode],
+    bounds: Sequence[Part],
     binaries: Collection[str],
     original: Callable[[str], str],
 ) -> None:
@@ -49,7 +49,7 @@ def check_numbers(
     check_row_numbers(coefficients, limits)
 
 
-def numbered(pattern: re.Pattern[str], *parts: OpenNode) -> Iterator[tuple[int, re.Match[str]]]:
+def numbered(pattern: re.Pattern[str], *parts: Part) -> Iterator[tuple[int, re.Match[str]]]:
     """The matches of a pattern, each with the line on which it ends."""
     for line, text in parts:
         counted = 0
@@ -58,7 +58,7 @@ def numbered(pattern: re.Pattern[str], *parts: OpenNode) -> Iterator[tuple[int, 
             yield line, found
 
 
-def _bounds_of(variables: set[str], bounds: Sequence[OpenNode]) -> Iterator[Written]:
+def _bounds_of(variables: set[str], bounds: Sequence[Part]) -> Iterator[Written]:
     """The bounds of a constant or a slack end up in its row's limits."""
     for first, text in bounds:
         for line, words in enumerate(text.split("\n"), first):

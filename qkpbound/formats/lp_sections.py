@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from qkpbound.errors import FormatError
 from qkpbound.formats.lp_products import Products
-from qkpbound.formats.lp_rows import NAME, OpenNode
+from qkpbound.formats.lp_rows import NAME, Part
 from qkpbound.formats.source import check_row_count, quoted
 
 _SECTION = re.compile(
@@ -24,8 +24,8 @@ class Sections:
     """The `text` as HiGHS can read it, its rows and bounds, and the types that HiGHS may lose."""
 
     def __init__(self, text: str, products: Products, original: Callable[[str], str]) -> None:
-        self.rows: list[OpenNode] = []
-        self.bounds: list[OpenNode] = []
+        self.rows: list[Part] = []
+        self.bounds: list[Part] = []
         self.binaries: set[str] = set()
         self.semis: set[str] = set()
         objective, *rest = _SECTION.split(text)
@@ -60,9 +60,7 @@ class Sections:
             _check_no_heading(part, uses, original)
 
 
-def _check_no_heading(
-    binaries: OpenNode, uses: Counter[str], original: Callable[[str], str]
-) -> None:
+def _check_no_heading(binaries: Part, uses: Counter[str], original: Callable[[str], str]) -> None:
     """An unknown heading would pass for an unused binary, and make binaries of what follows it."""
     first, text = binaries
     lines = [(number, x) for number, x in enumerate(text.split("\n"), first) if x.strip()]

@@ -23,7 +23,7 @@ class Relaxed:
     X: Floats | None = None
     semidefinite: Floats | None = None  # for `certify.with_curvature`
     scores: Floats | None = None  # how well each item suits branching, if the method can tell
-    multipliers: Any = None  # from which `proving.bounds` derives the bound, if it can
+    multipliers: Any = None  # from which `proving.log` derives the bound, if it can
 
     @property
     def upper(self) -> float:

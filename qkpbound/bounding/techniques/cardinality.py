@@ -1,4 +1,4 @@
-"""A knapsack bound with the number of items rounded, after Martello and Toth."""
+"""A knapsack bound with the number of items rounded down or up."""
 
 import numpy as np
 

@@ -102,10 +102,8 @@ def search(
     np.fill_diagonal(profits, problem.linear)
     objective, rows = (profits, problem.offset), problem.rows if problem.rows.size else None
     while counters[DEPTH] and counters[WORK] < work and counters[NODES] < nodes and not stop:
-        threshold, limits = (
-            incumbent.threshold,
-            (min(work, counters[WORK] + SETTINGS.slice_work), nodes),
-        )
+        threshold = incumbent.threshold
+        limits = min(work, counters[WORK] + SETTINGS.slice_work), nodes
         if _descend(shape, slopes, rows, objective, stack, threshold, limits):
             incumbent.offer(problem, stack.states[counters[DEPTH]] == 1)
     upper = math.inf if counters[DEPTH] else math.nextafter(threshold, -math.inf)

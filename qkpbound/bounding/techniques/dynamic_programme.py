@@ -29,16 +29,11 @@ class DynamicProgramme(Technique):
         Above the threshold, that lowers the bound to the level, and looks for selections where the
         best of them are likeliest.
         """
-        problem, incumbent, (known, if_out, if_in) = (
-            at.node.problem,
-            at.run.incumbent,
-            at.node.certificate,
-        )
+        problem, incumbent = at.node.problem, at.run.incumbent
+        known, if_out, if_in = at.node.certificate
         plain = not levels and is_nearly_plain(problem)
-        worse, effort = (
-            np.minimum(if_out, if_in),
-            at.effort * (SETTINGS.plain_effort if plain else 1),
-        )
+        effort = at.effort * (SETTINGS.plain_effort if plain else 1)
+        worse = np.minimum(if_out, if_in)
         for level in levels or (0.0,):
             fixed = worse < incumbent.threshold + level * (known - incumbent.threshold)
             core = problem.restricted(np.where(fixed, if_out < if_in, FREE))
