@@ -13,7 +13,7 @@ FREE = -1
 
 
 class Pairs(NamedTuple):
-    """Each pair with a profit, once, with first < second."""
+    """Each pair with a profit, once, with first < second, in lexicographic order."""
 
     first: Ints
     second: Ints

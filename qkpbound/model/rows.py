@@ -84,6 +84,13 @@ class Rows(NamedTuple):
         uses = self.totals(self.values * x[self.items])
         return bool(((self.low <= uses) & (uses <= self.high)).all())
 
+    def broken_at(self, a: int, b: int) -> tuple[Ints, Ints]:
+        """The items of the two-item rows that the values (a, b) break."""
+        short = np.flatnonzero(self.lengths == 2)
+        use = a * self.values[self.starts[short]] + b * self.values[self.starts[short] + 1]
+        entries = self.starts[short[(use < self.low[short]) | (use > self.high[short])]]
+        return self.items[entries], self.items[entries + 1]
+
     def chosen(self, wanted: Bools) -> "Rows":
         """Some of the rows, under their own ids."""
         if wanted.all():

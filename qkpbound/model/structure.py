@@ -10,6 +10,7 @@ from qkpbound.model.pairs import Pairs, entries_at
 from qkpbound.model.problem import Problem, power_of_two
 from qkpbound.model.rows import Rows, one_row, stacked
 from qkpbound.support.exact import WHOLE_LIMIT
+from qkpbound.support.jit import kernel
 from qkpbound.support.rounding import added_up
 from qkpbound.support.types import Bools, Floats, Ints
 
@@ -47,21 +48,13 @@ def _merged(rows: Rows) -> Rows:
     return rows.chosen(kept)
 
 
-def _broken_at(rows: Rows, a: int, b: int) -> tuple[Ints, Ints]:
-    """The items of the two-item rows that (a, b) breaks."""
-    short = np.flatnonzero(rows.lengths == 2)
-    use = a * rows.values[rows.starts[short]] + b * rows.values[rows.starts[short] + 1]
-    entries = rows.starts[short[(use < rows.low[short]) | (use > rows.high[short])]]
-    return rows.items[entries], rows.items[entries + 1]
-
-
 def _is_unit(rows: Rows) -> Bools:
     return rows.totals((rows.values == 1).astype(float)) == rows.lengths
 
 
 def _cliques(rows: Rows, n: int) -> list[Rows]:
     """At most one item from each of some large cliques of conflicts, which cover the items."""
-    first, second = _broken_at(rows, 1, 1)
+    first, second = rows.broken_at(1, 1)
     if len(first) < 3 or n > _CLIQUE_MOST_ITEMS:
         return []
     clash = np.zeros((n, n), dtype=bool)
@@ -111,31 +104,41 @@ def _with_best_knapsack(whole: Problem, rows: Rows) -> Problem:
 def _folded(whole: Problem) -> Problem:
     """Subtract a penalty for each forbidden pair of values, which no feasible selection pays."""
     rows, n = whole.rows, whole.n
-    clashes = [_broken_at(rows, 1, 1)]
+    clashes = [rows.broken_at(1, 1)]
     groups = _is_unit(rows) & (rows.high == 1) & (rows.lengths > 2) & (rows.lengths <= _SMALL_GROUP)
     for r in np.flatnonzero(groups).tolist():
         items = rows.row(r)[0]
         clashes.append(tuple(items[end] for end in np.triu_indices(len(items), 1)))  # type: ignore[arg-type]
     both = _marked(np.hstack(clashes), n)
-    neither = _marked(np.array(_broken_at(rows, 0, 0)), n)
-    alone = np.hstack([_broken_at(rows, 1, 0), _broken_at(rows, 0, 1)[::-1]])
+    neither = _marked(np.array(rows.broken_at(0, 0)), n)
+    alone = np.hstack([rows.broken_at(1, 0), rows.broken_at(0, 1)[::-1]])
     if not both.nnz + neither.nnz + alone.size:
         return whole
-    first, second, profits = whole.pairs
-    pairs = sp.csr_array((profits, (first, second)), shape=(n, n))
-    pairs = pairs - pairs * both
-    penalty = _penalty(whole, pairs)
     needs = sp.csr_array((np.ones(alone.shape[1]), tuple(np.sort(alone, axis=0))), shape=(n, n))
-    change = (needs - both - neither).tocoo()
-    ends = np.r_[first, change.row], np.r_[second, change.col]
-    places = sp.csr_array((np.ones(len(ends[0])), ends), shape=(n, n)).tocoo()
-    i, j = places.row.astype(np.int32), places.col.astype(np.int32)
-    profits = _plus_times(entries_at(pairs, i, j), entries_at(change.tocsr(), i, j), penalty)
+    changed = (needs + both + neither).tocoo()
+    i, j = changed.row.astype(np.int32), changed.col.astype(np.int32)
+    pairs, places = _with_places(whole.pairs, i, j, n)
+    pairs.profits[places[entries_at(both, i, j) > 0]] = 0.0
+    penalty, counts = _penalty(whole, pairs), entries_at(needs - both - neither, i, j)
+    pairs.profits[places] = _plus_times(pairs.profits[places], counts, penalty)
     counts = neither.sum(axis=0) + neither.sum(axis=1) - np.bincount(alone[0], minlength=n)
     linear = _plus_times(whole.linear, counts, penalty)
     whole = replace(whole, rows=rows._replace(folded=rows.lengths == 2))
     offset = _plus_times(np.zeros(1), np.array([-neither.nnz]), penalty)[0]
-    return whole.with_profits(linear, Pairs(i, j, profits), float(offset))
+    return whole.with_profits(linear, pairs, float(offset))
+
+
+def _with_places(pairs: Pairs, i: Ints, j: Ints, n: int) -> tuple[Pairs, Ints]:
+    """A copy that has the pairs (i, j), at no profit if they are new, and the places of those.
+
+    Both lists are in order, and only the short one is searched for, as there may be 1e8 pairs.
+    """
+    keys, wanted = pairs.first * np.int64(n) + pairs.second, i * np.int64(n) + j
+    places = np.searchsorted(keys, wanted)
+    new = np.searchsorted(keys, wanted, side="right") == places
+    additions = i[new], j[new], 0.0
+    parts = (np.insert(old, places[new], more) for old, more in zip(pairs, additions, strict=True))
+    return Pairs._make(parts), places + np.cumsum(new) - new
 
 
 def _plus_times(values: Floats, counts: Floats, penalty: float) -> Floats:
@@ -152,15 +155,21 @@ def _marked(ends: Ints, n: int) -> sp.csr_array:
     return matrix
 
 
-def _penalty(whole: Problem, pairs: sp.csr_array) -> float:
+def _penalty(whole: Problem, pairs: Pairs) -> float:
     """A multiple of the granularity, so that bounds can still be rounded."""
-    level = min(whole.level, 0.5)
-
-    def by_item(matrix: sp.csr_array) -> Floats:
-        return matrix.sum(axis=0) + matrix.sum(axis=1)
-
-    gains = np.abs(whole.linear) + level * np.abs(by_item(pairs))
-    gains += np.sqrt(level * by_item(pairs * pairs))
+    level, (sums, squares) = min(whole.level, 0.5), _moments(pairs, whole.n)
+    gains = np.abs(whole.linear) + level * np.abs(sums) + np.sqrt(level * squares)
     wanted = _PENALTY * float(np.quantile(gains, 0.75)) or whole.scale
     unit = whole.granularity or 2.0 ** math.floor(math.log2(wanted) - 3)
     return math.ceil(wanted / unit) * unit
+
+
+@kernel
+def _moments(pairs: Pairs, n: int) -> Floats:
+    """For each item, the sum of its pairs' profits, and of their squares."""
+    moments = np.zeros((2, n))
+    for k in range(len(pairs.profits)):
+        for item in (pairs.first[k], pairs.second[k]):
+            moments[0, item] += pairs.profits[k]
+            moments[1, item] += pairs.profits[k] ** 2
+    return moments
