@@ -26,6 +26,14 @@ def heuristics_off(monkeypatch):
     leave_out(monkeypatch, *(heuristic.name for heuristic in table.HEURISTICS))
 
 
+def turns_at_once(monkeypatch):
+    """A heuristic need not earn a price before its first turn."""
+    from qkpbound.bounding import table
+
+    for heuristic in table.HEURISTICS:
+        monkeypatch.setattr(heuristic, "price", 0.0)
+
+
 def only_in_the_tree(monkeypatch, name):
     from qkpbound.bounding import table
     from qkpbound.bounding.protocol import Phase

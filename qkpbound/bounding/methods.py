@@ -66,6 +66,7 @@ class _Step(Technique):
     def applies(self, at: Context) -> bool:
         # A warm start's own run has just searched for selections.
         needless = self.name == "tabu" and at.inherited and not at.bounds
+        needless |= self.name == "tabu" and at.node.problem.rows.size > 0
         return self.name not in at.run.without and not needless
 
     def run(self, at: Context) -> Turn | None:
@@ -77,8 +78,7 @@ def _relaxing(method: Relaxation, options: Any = None, share: float = 1) -> _Ste
 
 
 def _searching(at: Context) -> list[Technique]:
-    feasibility = at.scheduler.entries.get("feasibility")
-    return [_Step("tabu", Tabu().run), *filter(None, [feasibility])]
+    return [_Step("tabu", Tabu().run), *at.scheduler.persistent]
 
 
 def _take(at: Context, *steps: Technique) -> None:

@@ -70,6 +70,8 @@ def carry_out(
                 at.run.upper = min(at.run.upper, at.node.upper)
         if at is None:
             raise KeyboardInterrupt
+        for heuristic in at.scheduler.persistent:
+            heuristic.close()
         return _result(at, request)
 
 
@@ -92,7 +94,8 @@ def begin(request: Request, clock: Stop, file: ProofFile | None = None, **option
         prepared, found = prepare(instance, rows, state, clock, earlier, level)
     else:
         context = ProofContext(instance, state, file)
-        prepared, found = Prepared(context.given, context.problem, faithful=context.faithful), None
+        plain, found = context.given if context.faithful else context.problem, None
+        prepared = Prepared(context.given, context.problem, plain, faithful=context.faithful)
     incumbent = Incumbent(instance, prepared, cutoff, gap)
     for x in (start, found):
         if x is not None and ((state == FREE) | (state == x)).all():

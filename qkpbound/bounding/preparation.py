@@ -32,6 +32,8 @@ class Prepared:
     ----------
     given
         The instance and the call's rows as they were stated, on which selections are checked.
+    plain
+        `problem` without the rows and penalties that only strengthen bounds, for the heuristics.
     excluded
         A bound on the selections that pay a penalty which `problem` has as a row.
     faithful
@@ -42,6 +44,7 @@ class Prepared:
 
     given: Problem
     problem: Problem
+    plain: Problem
     shift: Fraction = Fraction(0)
     excluded: float = -math.inf
     faithful: bool = True
@@ -121,7 +124,7 @@ def prepare(
         elif (x := feasible_selection(earlier.problem, state, stop)) is not None:
             return earlier, x
     given = Problem.of(instance, rows) if earlier is None else earlier.given
-    plain = Prepared(given, presolve.without_misfits(given), source=_source(instance, rows))
+    plain = Prepared(given, presolve.without_misfits(given), given, source=_source(instance, rows))
     prepared, x, suits = _presolved(plain, state, stop)
     if not suits and (state != FREE).any():
         state = given.implied(state)
@@ -131,7 +134,8 @@ def prepare(
             replace(plain, problem=problem, shift=paid, state=state), state, stop
         )
     problem = structured(prepared.problem)
-    return replace(prepared, problem=problem, excluded=round_up(problem, prepared.excluded)), x
+    excluded = round_up(problem, prepared.excluded)
+    return replace(prepared, problem=problem, excluded=excluded, plain=prepared.problem), x
 
 
 def _presolved(plain: Prepared, state: Ints, stop: Stop) -> tuple[Prepared, Bools | None, bool]:

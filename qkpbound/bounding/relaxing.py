@@ -1,14 +1,13 @@
 """Taking a relaxation's steps on a node until they stall."""
 
 import math
-import threading
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from typing import Any
 
 import numpy as np
 
+from qkpbound.bounding.alongside import heuristics_alongside
 from qkpbound.bounding.context import Context
 from qkpbound.bounding.protocol import Turn
 from qkpbound.bounding.settings import SETTINGS
@@ -16,7 +15,6 @@ from qkpbound.bounding.subproblem import Subproblem
 from qkpbound.model.problem import FREE
 from qkpbound.relaxations.protocol import Relaxation, Relaxed, SolverFailedError, Task
 from qkpbound.relaxations.sdp import SDP
-from qkpbound.support.stop import Stop
 
 
 def relax(
@@ -32,8 +30,10 @@ def relax(
     stop = at.stop if share == 1 else at.stop.within(share * at.stop.remaining())
     task = Task(problem, node.memory, stop, node.x, at.scheduler.cutting, options, proved)
     copy = Subproblem(problem, node.memory, node.certificate.upper) if proved else node
-    with _tabu_alongside(at, method.one_core), at.run.blas_for(problem.n):
-        steps, last = _follow(at, copy, method, task, effort * at.effort)
+    entries = problem.n + len(problem.pair_ids)
+    step_work = method.sparse_work * entries + method.dense_work * problem.n**2
+    with heuristics_alongside(at, method.one_core) as taken, at.run.blas_for(problem.n, taken):
+        steps, last = _follow(at, copy, method, task, effort * at.effort, step_work)
         if proved and last is not None:
             fixes = np.min(copy.certificate[1:], initial=math.inf) < at.run.incumbent.threshold
             if last.multipliers and (fixes or copy.certificate.upper < node.certificate.upper):
@@ -42,12 +42,11 @@ def relax(
             at.report(method.name)
     # A relaxation gives up a little early when it sees that its next step would not end in time.
     at.run.short_of_time |= at.stop.remaining() <= 3 * method.least_seconds(problem.n)
-    entries = problem.n + len(problem.pair_ids)
-    return Turn(steps * (method.sparse_work * entries + method.dense_work * problem.n**2))
+    return Turn(steps * step_work)
 
 
 def _follow(
-    at: Context, node: Subproblem, method: Relaxation, task: Task, effort: float
+    at: Context, node: Subproblem, method: Relaxation, task: Task, effort: float, work: float
 ) -> tuple[int, Relaxed | None]:
     """Returns how many steps it took, and the last."""
     incumbent, (window, share) = at.run.incumbent, method.stall
@@ -60,6 +59,8 @@ def _follow(
             at.bounds[method.name] = bests[-1]
             if node.certificate.upper >= incumbent.threshold and _worth_rounding(at, method, step):
                 at.call("rounding", relaxed)
+            if at.reporting and node.certificate.upper >= incumbent.threshold:
+                at.scheduler.interleave(at, step * work)
             if _worth_sharpening(at, node, relaxed, sharpened_at) and not task.stop:
                 sharpened_at = _gap(at, relaxed.upper)
                 node.sharpen(relaxed)
@@ -109,20 +110,3 @@ def _worth_sharpening(at: Context, node: Subproblem, relaxed: Relaxed, last_gap:
 def _gap(at: Context, upper: float) -> float:
     threshold = at.run.incumbent.threshold
     return max(upper - threshold, 1e-9 * abs(upper)) if math.isfinite(threshold) else abs(upper)
-
-
-@contextmanager
-def _tabu_alongside(at: Context, wanted: bool) -> Iterator[None]:
-    """Keep a second core searching while the first works on a bound."""
-    if not wanted or at.run.threads < 2 or at.size < SETTINGS.alongside_least_items:
-        yield
-        return
-    over = threading.Event()
-    until = Stop(goal=lambda: "converged" if over.is_set() else at.run.stop.reason())
-    with ThreadPoolExecutor(1) as pool:
-        search = pool.submit(at.call, "tabu", (at.node.problem, at.node.x), until)
-        try:
-            yield
-        finally:
-            over.set()
-        search.result()

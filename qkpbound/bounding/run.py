@@ -1,6 +1,7 @@
 """What one call of `bound` or `solve` shares between its techniques."""
 
 import math
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property
@@ -42,7 +43,7 @@ class Run:
         self.open_parts = self.workers = 0
         self.short_of_time = self.solver_failed = False
         self._max_iterations, self._seed = max_iterations, seed
-        self._callback, self._clock = callback, stop
+        self._callback, self._clock, self._thread = callback, stop, threading.get_ident()
         self.stop = stop.or_when(self._reason)
 
     @cached_property
@@ -66,6 +67,11 @@ class Run:
             if self._callback(shown) is True:
                 self._clock.interrupt()
 
+    def announce(self, stage: str) -> None:
+        """Record a better selection, unless steps count as iterations or this is another thread."""
+        if self._max_iterations is None and threading.get_ident() == self._thread:
+            self.report(self.upper, stage)
+
     def step(self, stage: str) -> Step:
         """The bounds as they stand."""
         return Step(self.elapsed(), *self.incumbent.bounds(self.upper), stage)
@@ -85,9 +91,9 @@ class Run:
         """Seconds since the call began."""
         return self._clock.elapsed()
 
-    def blas_for(self, n: int) -> AbstractContextManager[None]:
-        """Let BLAS use as many threads as pay at this order."""
-        return blas_limit(self.threads if n >= _THREADED_BLAS_ITEMS else 1)
+    def blas_for(self, n: int, taken: int = 0) -> AbstractContextManager[None]:
+        """Let BLAS use as many threads as pay at this order, of those that are not taken."""
+        return blas_limit(self.threads - taken if n >= _THREADED_BLAS_ITEMS else 1)
 
     @contextmanager
     def single_threaded(self) -> Iterator[int]:

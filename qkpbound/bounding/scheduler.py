@@ -4,6 +4,7 @@ At a root, every technique of a phase runs if it applies. In the tree, so does e
 without a `share`. Of the others, the one that led the parent runs, and the rest run on trial when
 they have credit. They earn it as a share of the work at the nodes where they apply, pay for their
 own work with it, and get a refund for closing a node. The least forecast leads the children.
+The persistent heuristics apply when they have credit by `bounding.shares`, at a root too.
 """
 
 import logging
@@ -13,9 +14,11 @@ from typing import Any
 
 from qkpbound.bounding import table
 from qkpbound.bounding.context import Context
+from qkpbound.bounding.persistent import Persistent
 from qkpbound.bounding.protocol import Feature, Phase, Technique, Turn
 from qkpbound.bounding.run import Run
 from qkpbound.bounding.settings import SETTINGS
+from qkpbound.bounding.shares import Ledger
 from qkpbound.relaxations.cutting import Cutting
 
 _log = logging.getLogger("qkpbound")
@@ -29,6 +32,8 @@ class Scheduler:
     ) -> None:
         self.run, self.cutting, self.features, self.searching = run, cutting, features, searching
         self.entries = table.entries(run.without)
+        self.persistent = [each for each in self.entries.values() if isinstance(each, Persistent)]
+        self.ledger = Ledger(run)
         self._credit, self._boost = defaultdict[str, float](float), dict[str, float]()
         self._ruled_out: set[str] = set()
 
@@ -50,6 +55,14 @@ class Scheduler:
             if size and at.size <= (1 - SETTINGS.worth_shrinking) * size:
                 waiting, size = iter(order), 0
         self._share_out(at)
+
+    def interleave(self, at: Context, work: float) -> None:
+        """Give the persistent heuristics their turns, while a technique has done so much of its."""
+        self.ledger.counted += work
+        for heuristic in self.persistent:
+            if self.has_turn(heuristic, at) and not at.done():
+                self.give_turn(heuristic, at)
+        self.ledger.counted -= work
 
     def has_turn(self, technique: Technique | None, at: Context) -> bool:
         """The rule."""
@@ -85,6 +98,7 @@ class Scheduler:
             turn = at.turns[name] = technique.run(at, *arguments) or Turn()
         if turn.final or (turn.split and not turn.split.children):
             at.final = turn
+        self.ledger.counted += turn.work
         if name in at.on_trial:
             refund = min(saved, SETTINGS.refund_ratio * turn.work + SETTINGS.least_refund)
             self._credit[name] += refund * at.closed() - turn.work

@@ -141,5 +141,49 @@ class Settings:
     annealing_share: float = 0.5  # on large sparse graphs the gap is as much the selection's
     annealing_growth: float = 1.2  # in the tree, as repeating one length finds nothing new
 
+    # --- The shares of the persistent heuristics, which are of the other techniques' work
+    open_share: float = 5.0  # where no tree will end, or no selection is known, little else counts
+    closing_share: float = 0.02  # a tree that will end finds the optimum by itself
+    open_ratio: float = 3.0  # forecasts are rough, so one must exceed the work left by this factor
+    bounding_share: float = 0.3  # `bound` is called for its upper bound
+    eager_share: float = 0.25  # more, just after a success: a poor selection slows any tree
+    eager_work: float = 2e7  # in vain, after which that halves
+    least_share: float = 0.01  # so that none ever stops
+    confirmation: float = 0.6  # fresh starts that keep ending at one value have found the optimum
+    chain_patience: float = 6e9  # hard assignments and groups need coolings of about a second
+    swap_patience: float = 1e8  # swaps find what they can in a few hundred rounds
+    highs_patience: float = 4e8  # where dives and neighbourhoods help, they do so early
+    mending_weight: float = 0.2  # what mending does not find at once, a dive more often does
+    diving_weight: float = 0.05  # once a selection is known, dives seldom beat it
+    neighbourhood_weight: float = 0.1  # and neighbourhoods only on nearly linear models
+    least_turn: float = 4e6  # shorter turns would lose their data from the cache
+    highs_price: float = 1e8  # loading HiGHS and a first call take this long
+    alongside_seconds: float = 0.05  # a run that has lasted so long repays a thread at any size
+    alongside_share: float = 0.2  # above it, a thread does more for them than for BLAS
+    # The first tree needs a selection, so there is an advance for each item. `bound` has no tree to
+    # improve it, and adds more for each unit of effort. Python costs as much as so many items.
+    first_item_work: float = 2e4
+    bounding_item_work: float = 5e4
+    item_overhead: int = 300
+    # Bounds prune nothing without a selection, so the first dives have an advance too. If one finds
+    # the first selection there are more of them, as their results differ by a few percent.
+    first_dive_work: float = 7e9
+    first_dives: tuple[int, int] = (3, 10)
+
+    # --- Their searches
+    rebuilt_share: float = 0.5  # moving to a smaller core loses all that a heuristic has learnt
+    cooling_work: float = 1e4  # for each item, of the first cooling: enough to learn a schedule
+    cooling_growth: float = 1.3  # as the length that a model needs is not known
+    reheated_share: float = 0.4  # of the coolings start from the best selection, part of the way
+    reheats: tuple[float, float] = (0.1, 0.85)  # down the schedule: higher melts it, lower holds it
+    swap_rows: int = 24  # a swap's cost grows with them
+    swap_rounds: int = 15  # in vain, before swaps start from another selection
+    first_neighbourhood: int = 40  # items, which nearly any model's search can finish
+    neighbourhood_growth: float = 1.2  # after a search that finishes, and its inverse otherwise
+    neighbourhood_nodes: int = 200  # of HiGHS, whose selections come early
+    neighbourhood_work: float = 6e7  # of a subtree search, for the same reason
+    milp_work: float = 1e9  # a search by HiGHS that takes longer was too large, though it ended
+    neighbourhood_scale: float = 3e9  # those three grow by sqrt(1 + the work so far / this)
+
 
 SETTINGS = Settings()

@@ -59,9 +59,14 @@ class Subtree:
         doublings = min(1 + min(level, growth * math.log2(self.nodes + 1)), 200)
         return max(self.work * 2**doublings, work_by_gap(self._at))
 
-    def run(self, work: float, nodes: int) -> None:
-        """Search until finished or stopped, or until the work or the nodes reach a total."""
+    def run(self, work: float, nodes: int, *, alone: bool = False) -> None:
+        """Search until finished or stopped, or until the work or the nodes reach a total.
+
+        Unless it is `alone`, the persistent heuristics get their turns between its slices.
+        """
         while not self.finished and self.work < work and self.nodes < nodes and not self._at.stop:
+            if self.work and not alone:
+                self._at.scheduler.interleave(self._at, self.work)
             threshold = self._incumbent.threshold
             self._pruned = round_down(self._problem, math.nextafter(threshold, -math.inf))
             enough = min(float(work), self.work + SETTINGS.slice_work)

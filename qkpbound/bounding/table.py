@@ -40,7 +40,14 @@ TECHNIQUES: tuple[type[Technique], ...] = _listed(
     "cwics",
 )
 HEURISTICS: tuple[type[Heuristic], ...] = _listed(
-    "heuristics", "rounding", "annealing", "tabu", "feasibility"
+    "heuristics",
+    "rounding",
+    "annealing",
+    "tabu",
+    "ejection_chains",
+    "swaps",
+    "diving",
+    "neighbourhood_search",
 )
 
 NAMES = tuple(each.name for each in (*TECHNIQUES, *HEURISTICS))

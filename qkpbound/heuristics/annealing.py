@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qkpbound.heuristics.local import flip
+from qkpbound.heuristics.local import flip, gains_at
 from qkpbound.model.problem import Adjacency, Problem
 from qkpbound.support.jit import kernel
 from qkpbound.support.stop import Stop
@@ -48,9 +48,7 @@ def annealed(
 ) -> Bools:
     """The best selection that fits, of those met in the later half of one cooling."""
     n, weights, lists = problem.n, problem.weights, problem.adjacency
-    first, second, profits = problem.pairs
-    gains = problem.linear + np.bincount(first, profits * start[second], n)
-    gains += np.bincount(second, profits * start[first], n)
+    gains, profits = gains_at(problem, start), problem.pairs.profits
     ratios = gains / np.maximum(weights, 1.0)
     price = max(float(np.quantile(ratios, 1 - problem.level)), 0.0)
     totals = np.array([problem.capacity - weights @ start, 0.0, -np.inf, price, 0.0])

@@ -2,21 +2,76 @@
 
 import numpy as np
 
-from qkpbound.heuristics.weighted import WeightedSearch
-from qkpbound.model.problem import FREE, Problem
-from qkpbound.support import highs
+from qkpbound.heuristics.chain_annealing import ChainAnnealing
+from qkpbound.heuristics.local import decisive_values, flip, gains_at
+from qkpbound.heuristics.milp import best_selection
+from qkpbound.model.problem import FREE, Adjacency, Problem
+from qkpbound.model.rows import Columns, Rows
+from qkpbound.support.jit import kernel
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Bools, Floats, Ints
 
-_ROUNDS = 4
-# HiGHS gets this many nodes, and this share of the time that is left.
-_MILP_NODES, _MILP_SHARE = 2000, 0.25
+# A repair's work for each item and coefficient, and its most in all.
+_WORK_PER_ENTRY, _MOST_WORK = 60, 2e6
+# The preparation repairs so many times longer. HiGHS then gets these nodes and share of the time.
+_PATIENCE, _MILP_NODES, _MILP_SHARE = 16, 2000, 0.25
 
 
-def feasible_selection(
-    problem: Problem, state: Ints, stop: Stop, ranks: Floats | None = None
+def rounded(problem: Problem, point: Floats) -> Bools:
+    """Give items their decisive values, those nearest first, wherever that makes no row worse.
+
+    One that is under halfway there must also gain, or help a broken row. Rows may be left broken.
+    """
+    rows, decisive = problem.all_rows, decisive_values(problem)
+    x, nearness = ~decisive, np.where(decisive, point, 1 - point)
+    uses, order = rows.totals(rows.values * x[rows.items]), np.argsort(-nearness, kind="stable")
+    lists, columns = problem.adjacency, rows.by_item(problem.n)
+    _fill(lists, rows, columns, order, nearness >= 0.5, uses, x, gains_at(problem, x))
+    return x
+
+
+@kernel
+def _fill(
+    lists: Adjacency,
+    rows: Rows,
+    columns: Columns,
+    order: Ints,
+    wanted: Bools,
+    uses: Floats,
+    x: Bools,
+    gains: Floats,
+) -> None:
+    for item in order:
+        sign, entries = 1.0 - 2.0 * x[item], range(columns.starts[item], columns.starts[item + 1])
+        good, fits = wanted[item] or sign * gains[item] >= 0.0, True
+        for k in entries:
+            r, change = columns.rows[k], sign * columns.values[k]
+            fits &= (
+                uses[r] + change <= rows.high[r] if change > 0 else uses[r] + change >= rows.low[r]
+            )
+            good |= uses[r] < rows.low[r] or uses[r] > rows.high[r]
+        if good and fits:
+            flip(lists, item, x, gains)
+            for k in entries:
+                uses[columns.rows[k]] += sign * columns.values[k]
+
+
+def repaired(
+    problem: Problem, x: Bools, random: np.random.Generator, stop: Stop, effort: float = 1
 ) -> Bools | None:
-    """One with this state: no further item, or the weighted search's, or else HiGHS's."""
+    """The best feasible selection of a short walk from one that may break the rows."""
+    search = ChainAnnealing(problem, random, mending=True)
+    search.start(x)
+    work = min(_WORK_PER_ENTRY * (problem.n + len(problem.all_rows.items) + 300), _MOST_WORK)
+    for _ in range(int(effort)):
+        sum(search.mend(work))
+        if search.value > -np.inf or stop:
+            break
+    return search.best if search.value > -np.inf else None
+
+
+def feasible_selection(problem: Problem, state: Ints, stop: Stop) -> Bools | None:
+    """One with this state: no further item, or a rounded and repaired one, or else HiGHS's."""
     if problem.allows(state == 1):
         return state == 1
     state = problem.implied(state)
@@ -25,21 +80,11 @@ def feasible_selection(
         return x
     if part.capacity < 0 or not part.n:
         return None
-    ranks = np.full(part.n, 0.5 * part.level) if ranks is None else ranks[free]
-    search = WeightedSearch(part, ranks, np.random.default_rng(0))
-    found = any(search.round() for done in range(_ROUNDS) if not (done and stop))
-    x[free] = search.best if found or stop else _by_milp(part, ranks, stop)
+    ranks = np.full(part.n, 0.5 * part.level)
+    start, random = rounded(part, ranks), np.random.default_rng(0)
+    found = start if part.allows(start) else repaired(part, start, random, stop, _PATIENCE)
+    if found is None and not stop:
+        stop = stop.within(_MILP_SHARE * stop.remaining())
+        found = best_selection(part, stop, _MILP_NODES, point=ranks).x
+    x[free] = False if found is None else found
     return x if problem.allows(x) else None
-
-
-def _by_milp(problem: Problem, ranks: Floats, stop: Stop) -> Bools:
-    """HiGHS's first selection, leaning to the ranks. Its word on infeasibility is no proof."""
-    rows, n = problem.all_rows, problem.n
-    limits = {"mip_max_improving_sols": 1, "mip_max_nodes": _MILP_NODES}
-    model = highs.new_model(0.5 - ranks, np.ones(n), **limits)
-    model.changeColsIntegrality(n, np.arange(n, dtype=np.int32), np.ones(n, dtype=np.uint8))
-    units = np.maximum(rows.totals(np.abs(rows.values)) * 1e-6, 1.0)
-    highs.add_rows(model, rows.matrix(n) / units[:, None], rows.high / units, rows.low / units)
-    solved = highs.run(model, stop.within(_MILP_SHARE * stop.remaining()), integer=True)
-    values = np.array(model.getSolution().col_value if solved else [])
-    return values > 0.5 if len(values) == n else np.zeros(n, dtype=bool)

@@ -64,7 +64,7 @@ def test_with_nothing_left_the_search_still_ends_rightly():
 @pytest.mark.parametrize(
     ("without", "message"),
     [
-        (["tabu", "dive"], "unknown technique 'dive': choose from peeling, .*, feasibility"),
+        (["tabu", "dive"], "unknown technique 'dive': choose from peeling, .*, diving, "),
         ("tabu,", "unknown technique ''"),
         ([["tabu"]], r"unknown technique \['tabu'\]"),
         (3, "without must be a list of names, not 3"),

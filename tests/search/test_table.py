@@ -24,8 +24,8 @@ CASES = [
     for name, entry in ENTRIES.items()
     for feature in (None, *sorted(entry.supports))
 ]
-# An entry that works on another's multipliers is never quite alone.
-NEEDS = {"implications": ["odd_cycles"], "convex_search": ["factored_sdp"]}
+# An entry that works on another's multipliers or selection is never quite alone.
+NEEDS = {"implications": ["odd_cycles"], "convex_search": ["factored_sdp"], "swaps": ["rounding"]}
 OPTIONS = {
     Feature.RULE: {"branching": lambda choice: choice.free[-1]},
     Feature.CUTS: {"families": "triangle"},
@@ -35,6 +35,7 @@ OPTIONS = {
 def as_small(patch):
     steering.short_subtrees(patch, 1e4)
     steering.factored_leads(patch)
+    steering.turns_at_once(patch)
 
 
 def as_large(patch):

@@ -5,13 +5,11 @@ import numpy as np
 from qkpbound.bounding.context import Context
 from qkpbound.bounding.protocol import Heuristic, Phase
 from qkpbound.bounding.settings import SETTINGS
-from qkpbound.heuristics.local import fill_and_swap, greedy
+from qkpbound.heuristics.feasibility import repaired, rounded
+from qkpbound.heuristics.local import fill_and_swap, greedy, has_time
 from qkpbound.heuristics.pca import pca_rounding
-from qkpbound.heuristics.weighted import WeightedSearch
 from qkpbound.relaxations.protocol import Relaxed
-
-# Listing the pairs by item cannot be cut short, so with no time for it the order alone decides.
-_SECONDS_PER_PAIR, _GRACE_SECONDS = 5e-8, 0.1
+from qkpbound.support.types import Floats
 
 
 class Rounding(Heuristic):
@@ -27,20 +25,26 @@ class Rounding(Heuristic):
         x, X = (relaxed.x, relaxed.X) if relaxed else (at.node.x, None)
         if lifted := X is not None and problem.n <= SETTINGS.pca_most_items:
             x = 1.0 * pca_rounding(X, problem.weights, problem.capacity)
-        needed = _SECONDS_PER_PAIR * len(problem.pair_ids) - _GRACE_SECONDS
-        has_time = at.run.stop.remaining() >= needed
-        if problem.rows.size:  # walk from a rounding that may break them
+        unhurried = has_time(problem, at.run.stop)  # or else the order alone decides
+        if problem.rows.size:
             offer(problem, x > 0.5)
-            if problem.n and has_time:
-                search = WeightedSearch(problem, x, at.run.random.spawn(1)[0])
-                if search.round():
-                    offer(problem, search.best)
+            if problem.n and unhurried:
+                self._under_rows(at, x)
         elif lifted:
             offer(problem, fill_and_swap(problem, x > 0.5, at.run.stop))
-        elif has_time:
+        elif unhurried:
             offer(problem, greedy(problem, x)[0])
         else:
             order, chosen = np.argsort(-x), np.zeros(problem.n, dtype=bool)
             offer(problem, chosen.copy())
             chosen[order] = np.cumsum(problem.weights[order]) <= problem.capacity
             offer(problem, chosen)
+
+    def _under_rows(self, at: Context, point: Floats) -> None:
+        problem, incumbent = at.node.problem, at.run.incumbent
+        incumbent.offer(problem, x := rounded(problem, point))
+        # A root has heuristics that walk further, but a node of a user's search has no other.
+        if at.inherited or (incumbent.x is None and self.name not in at.turns):
+            found = repaired(problem, x, at.run.random.spawn(1)[0], at.run.stop)
+            if found is not None:
+                incumbent.offer(problem, found)

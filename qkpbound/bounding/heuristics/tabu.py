@@ -1,10 +1,9 @@
-"""Tabu search across the capacity, or under growing weights on the rows that are broken."""
+"""Tabu search that oscillates across the capacity."""
 
 from qkpbound.bounding.context import Context
-from qkpbound.bounding.protocol import Heuristic, Phase, Turn
+from qkpbound.bounding.protocol import EVERY_FEATURE, Feature, Heuristic, Phase, Turn
 from qkpbound.bounding.settings import SETTINGS
 from qkpbound.heuristics.tabu import TabuSearch
-from qkpbound.heuristics.weighted import WeightedSearch
 from qkpbound.model.problem import Problem
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Floats
@@ -17,8 +16,11 @@ class Tabu(Heuristic):
     """It starts from the order of the node's relaxed point."""
 
     name, phases, after, share = "tabu", frozenset(Phase), "lagrangian", SETTINGS.tabu_share
+    supports = EVERY_FEATURE - {Feature.ROWS}
 
     def applies(self, at: Context) -> bool:
+        if at.node.problem.rows.size:  # no notice is due, as the ejection chains take its place
+            return False
         if at.phase is Phase.TREE:
             return at.scheduler.leader(at) is not None
         # A warm start's own run has just searched.
@@ -41,9 +43,8 @@ class Tabu(Heuristic):
             )
         if problem.n == 0 or problem.capacity < 0 or stop:
             return None
-        kind, before = WeightedSearch if problem.rows.size else TabuSearch, incumbent.value
-        search, idle, done = kind(problem, x, at.run.random.spawn(1)[0]), 0, 0
-        offered = before - problem.offset
+        search, idle, done = TabuSearch(problem, x, at.run.random.spawn(1)[0]), 0, 0
+        before, offered = incumbent.value, incumbent.value - problem.offset
         while True:
             if search.value > offered:
                 offered = search.value
