@@ -85,7 +85,9 @@ def test_decimal_weights_fit_exactly_as_written(digits, exponent):
 
 @given(st.lists(st.floats(0, 1e30), min_size=1, max_size=8))
 def test_what_fits_in_real_arithmetic_fits(weights):
-    capacity = float(sum(map(Fraction, weights)))
+    capacity = float(total := sum(map(Fraction, weights)))
+    if capacity < total and not any(weight % 1 for weight in weights):  # those are added exactly
+        capacity = np.nextafter(capacity, np.inf)
     assert qb.Instance(np.eye(len(weights)), weights, capacity).fits(np.ones(len(weights)))
 
 
