@@ -70,7 +70,8 @@ class Diver:
 
     def _solved(self) -> Generator[float, None, Floats | None]:
         status = "kIterationLimit"
-        while status == "kIterationLimit" and highs.run(self._model, self._stop, integer=False):
-            status = self._model.getModelStatus().name
+        while status == "kIterationLimit":
+            solved = highs.run(self._model, self._stop, integer=False)
+            status = self._model.getModelStatus().name if solved else "failed"
             yield work_of(self._model)
         return np.array(self._model.getSolution().col_value) if status == "kOptimal" else None

@@ -2,6 +2,7 @@
 
 from itertools import product
 
+import highspy
 import numpy as np
 import pytest
 import row_models
@@ -172,6 +173,15 @@ def test_dives_end_at_good_selections(kind, disguise):
     assert found and all(map(problem.allows, found))
     if not len(problem.pair_ids):
         assert min(abs(instance.value(x) / optimum - 1) for x in found) < 0.1
+
+
+def test_a_dive_that_highs_fails_still_counts_as_work(monkeypatch):
+    problem = Problem.of(small_model("partition")[0])
+    diver = Diver(problem, np.zeros(problem.n), Stop())
+    assert returned(diver.relax())
+    monkeypatch.setattr(highspy.Highs, "run", lambda _: 1 / 0)
+    dive = diver.dive(np.random.default_rng(0))
+    assert next(dive) > 0 and returned(dive) is None
 
 
 def test_a_dive_knows_an_infeasible_lp():
