@@ -2,6 +2,8 @@
 
 import numpy as np
 import scipy.sparse as sp
+from exact_oracle import Table
+from node_support import claims_of, search
 from scipy.optimize import LinearConstraint
 
 import qkpbound as qb
@@ -48,3 +50,35 @@ def constrained(seed, least=6, most=13):
     knapsack = (weights, int(0.6 * weights.sum())) if seed % 5 < 3 else ()
     labels = {"sense": "min", "constant": 7} if seed % 7 == 0 else {}
     return qb.Instance(Q, *knapsack, constraints=rows, **labels)
+
+
+def with_rows(instance, seed, kinds=ROW_KINDS):
+    """Under one or two kinds of row."""
+    random = np.random.default_rng(seed)
+    chosen = kinds[seed % len(kinds)], *random.choice(kinds, random.integers(2))
+    rows = [some_rows(kind, instance.n, random) for kind in chosen]
+    return instance.with_constraints(
+        [LinearConstraint(np.atleast_2d(1.0 * A), lb, ub) for A, lb, ub in rows]
+    )
+
+
+def assert_solved(instance, **options):
+    """Also with a cutoff just short of the optimum, which makes every pruning a close one."""
+    oracle = Table(instance)
+    best = oracle.optimum()
+    for cutoff in (None if best is None else float(best - oracle.sign), None):
+        result = qb.solve(instance, cutoff=cutoff, **{"threads": 1} | options)
+        oracle.check(result, cutoff=cutoff)
+        assert result.status == ("infeasible" if best is None else "optimal")
+    return result
+
+
+def assert_searched(instance, **options):
+    """A user's search on `Node` is right at every node."""
+    oracle = Table(instance)
+
+    def visit(node, fixed, cutoff):
+        oracle.check(claims_of(node), fixed, cutoff=cutoff)
+
+    found = search(qb.Node(instance, **options), oracle.sign, np.random.default_rng(0), visit=visit)
+    assert found == (-oracle.sign * np.inf if oracle.optimum() is None else oracle.optimum())

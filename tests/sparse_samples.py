@@ -21,10 +21,19 @@ def sparse_instance(seed, n=None, degree=None):
     return qb.Instance(sp.csr_array(Q + np.diag(linear)), weights, capacity)
 
 
+def junk(random, shape):
+    values = random.normal(size=shape) * 10.0 ** random.integers(-2, 3)
+    if values.size and random.random() < 0.2:
+        values.flat[0] = random.choice([np.nan, np.inf, -np.inf, 1e300])
+    return values
+
+
 def values_of(problem):
     """Every feasible selection of a problem, and its value."""
     points = (np.arange(2**problem.n)[:, None] >> np.arange(problem.n)) & 1
     points = points[points @ problem.weights <= problem.capacity]
+    uses = problem.rows.matrix(problem.n) @ points.T
+    points = points[((problem.rows.low <= uses.T) & (problem.rows.high >= uses.T)).all(axis=1)]
     first, second, profits = problem.pairs
     pairs = (points[:, first] * points[:, second]) @ profits
     return points, problem.offset + points @ problem.linear + pairs
@@ -32,5 +41,5 @@ def values_of(problem):
 
 def assert_holds(certificate, problem):
     points, values = values_of(problem)
-    assert certificate.upper >= values.max()
+    assert certificate.upper >= values.max(initial=-np.inf)
     assert (np.where(points, certificate.if_in, certificate.if_out) >= values[:, None]).all()

@@ -62,3 +62,16 @@ def no_workspace(monkeypatch):
 def all_sparse(monkeypatch):
     tune(monkeypatch, sparse_least_items=1, sparse_density=1, sparse_degree=99, thin_degree=99)
     tune(monkeypatch, roomy_items=0, annealing_sweeps=100)
+
+
+def rows_lead(monkeypatch):
+    """The RLT bound takes any equality, and the convex QP any objective."""
+    tune(monkeypatch, rlt_cover=0, rlt_entries=99, lp_pairs=0)
+    tune(monkeypatch, convex_least_items=2, convex_density=0, most_convexity=math.inf)
+
+
+def only(*names):
+    """For `without`."""
+    from qkpbound.bounding import table
+
+    return set(table.NAMES) - set(names)

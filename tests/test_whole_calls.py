@@ -7,12 +7,16 @@ import os
 
 import numpy as np
 import pytest
+import steering
 from drawn_calls import Oracle, drawn_model, drawn_restrictions, pick
 
 import qkpbound as qb
+from qkpbound.bounding.techniques.lagrangian import Lagrangian
 
 CASES, BATCHES = int(os.environ.get("QKPBOUND_CASES", 1600)), 16
 METHODS = ["auto", "auto", "auto", "rows", "linearisation", "sdp", "lowrank"]
+FOR_ROWS = ["lp", "rlt", "convex_qp", "convex_qp convex_search", "factored_sdp convex_search"]
+FOR_ROWS += ["odd_cycles dynamic_programme"]
 
 
 def drawn_cutoff(random, oracle):
@@ -75,13 +79,35 @@ def check_case(seed, proof):
         (check_bound if kind < 0.85 else check_node)(random, instance, call)
 
 
+def check_cases(seeds, folder):
+    for seed in seeds:
+        try:
+            check_case(seed, folder / "drawn.proof")
+        except Exception as error:
+            error.add_note(f"the seed is {seed}")
+            raise
+
+
 @pytest.mark.parametrize("batch", range(BATCHES))
 def test_every_call_agrees_with_enumeration(batch, request, tmp_path):
     if batch % 2:
         request.getfixturevalue("no_heuristics")
-    for seed in range(batch, CASES, BATCHES):
-        try:
-            check_case(seed, tmp_path / "drawn.proof")
-        except Exception as error:
-            error.add_note(f"the seed is {seed}")
-            raise
+    check_cases(range(batch, CASES, BATCHES), tmp_path)
+
+
+@pytest.mark.parametrize("names", FOR_ROWS)
+def test_the_techniques_for_rows_agree_with_enumeration(names, monkeypatch, tmp_path):
+    """Models this small would seldom reach them otherwise."""
+    steering.rows_lead(monkeypatch)
+    steering.tune(monkeypatch, lp_pairs=99 * (names == "lp"), sparse_rows=99)
+    if "odd_cycles" in names:
+        steering.all_sparse(monkeypatch)
+    if "factored_sdp" in names:
+        steering.factored_leads(monkeypatch)
+    usual = "subtree_search", "strong_branching", "probing", "even_splits", "factored_sdp", "rlt"
+    others = {*usual, "convex_qp", "convex_search", "dynamic_programme"} - set(names.split())
+    steering.leave_out(monkeypatch, *others)
+    steering.heuristics_off(monkeypatch)
+    monkeypatch.setattr(Lagrangian, "applies", lambda *_: False)
+    first = CASES * (1 + FOR_ROWS.index(names))
+    check_cases(range(first, first + CASES // BATCHES), tmp_path)

@@ -4,14 +4,17 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from qkpbound.bounding.protocol import Lead, OpenNode, Outcome, Phase, Technique, Turn
-from qkpbound.bounding.structure import is_sparse, is_very_sparse
+from qkpbound.bounding.settings import SETTINGS
+from qkpbound.bounding.structure import is_nearly_plain, is_sparse, is_very_sparse, long_rows
 from qkpbound.bounding.subproblem import Subproblem
 from qkpbound.certify import Certificate
 from qkpbound.cwics.parameters import Parameters
 from qkpbound.model.problem import Problem
+from qkpbound.model.transfer import carried
 from qkpbound.proving.log import NO_LOG, Log
+from qkpbound.relaxations.pricing import NO_PRICES, RowPrices
 from qkpbound.relaxations.protocol import Relaxed
-from qkpbound.support.types import Ints
+from qkpbound.support.types import Floats, Ints
 
 if TYPE_CHECKING:
     from qkpbound.bounding.scheduler import Scheduler
@@ -46,9 +49,9 @@ class Context:
         self.turns: dict[str, Turn] = {}
         self.work = 0.0  # of the techniques that are not `on_trial`
         self.on_trial: set[str] = set()
-        # The last factored SDP's core and bound, and the work that a convex search on it is worth.
-        self.factored: tuple[Problem, Relaxed, float] | None = None
+        self.factored: tuple[Problem, Relaxed] | None = None  # the last such SDP's core and bound
         self.led: tuple[Problem | None, Technique | None] = None, None  # a core and its leader
+        self._unfolded: tuple[Problem | None, Problem] = None, root
         self.closed_by: str | None = None
         self.final: Turn | None = None
         self._node = source if isinstance(source, Subproblem) else None
@@ -68,6 +71,17 @@ class Context:
     def size(self) -> int:
         """The free items of the core."""
         return self.node.problem.n
+
+    @property
+    def unfolded(self) -> Problem:
+        """The core without the penalties that stand for two-item rows, unless under a proof."""
+        core, prepared = self.node.problem, self.run.incumbent.prepared
+        if prepared.unfolded is prepared.problem or self.node.log.active:
+            return core
+        if self._unfolded[0] is not core:
+            plain = prepared.plain.objective_only().restricted(core.state(prepared.plain.n))
+            self._unfolded = core, core.with_objective_of(plain)
+        return self._unfolded[1]
 
     @property
     def built_size(self) -> int:
@@ -99,10 +113,31 @@ class Context:
         """Whether the dense ones are, as also where the main sparse one may not run."""
         return not (is_very_sparse(self.node.problem) and self.scheduler.allows("odd_cycles", self))
 
+    def suits_lp(self) -> bool:
+        """Whether the difficulty is in the rows, beyond what the sparse techniques can price."""
+        problem = self.node.problem
+        if not problem.rows.size or len(self.unfolded.pair_ids) > SETTINGS.lp_pairs * problem.n:
+            return False
+        narrow = is_nearly_plain(problem) and not long_rows(problem)  # for the dynamic programme
+        return not self.suits_sparse() or (is_nearly_plain(self.unfolded) and not narrow)
+
+    def suits_large_sdp(self) -> bool:
+        """Whether an SDP that takes seconds would add enough to the LP of the rows."""
+        linear = self.size > SETTINGS.small_row_items and self.suits_lp()
+        patient = self.phase is Phase.THOROUGH and not self.scheduler.searching
+        needless = linear and not patient and self.scheduler.allows("lp", self)
+        return self.suits_dense() and not needless
+
     def gap_in_degrees(self) -> float:
         """How far the node is from closing, over the mean weighted degree of an item."""
         problem, gap = self.node.problem, self.node.certificate.upper - self.run.incumbent.threshold
         return gap / (float(problem.weighted_degrees.sum()) / max(problem.n, 1) or problem.scale)
+
+    def row_prices(self, problem: Problem) -> Floats:
+        """For the further rows of a related problem, the last that a relaxation has found."""
+        kept = self.node.memory.as_kept(RowPrices)
+        ids, values = kept[1] if kept else NO_PRICES
+        return carried(values, ids, problem.rows.ids)
 
     def has_turn(self, name: str) -> bool:
         """Whether another entry of the tables would run here."""
@@ -115,7 +150,8 @@ class Context:
 
     def absorb(self, certificate: Certificate, stage: str, multipliers: Any = None) -> None:
         """Add and report a bound that brings no relaxed point."""
-        self.node.absorb(Relaxed(certificate, self.node.x, multipliers=multipliers))
+        node = self.node
+        node.absorb(Relaxed(certificate, node.x, scores=node.scores, multipliers=multipliers))
         self.report(stage)
 
     def shrink(self) -> None:

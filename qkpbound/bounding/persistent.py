@@ -8,6 +8,7 @@ from qkpbound.bounding.context import Context
 from qkpbound.bounding.protocol import Heuristic, Phase
 from qkpbound.bounding.settings import SETTINGS
 from qkpbound.bounding.shares import WORK_PER_SECOND, Account, full_share
+from qkpbound.bounding.structure import is_nearly_plain, is_very_sparse
 from qkpbound.heuristics.local import has_time
 from qkpbound.model.problem import FREE, Problem
 from qkpbound.support.jit import working_clock
@@ -41,6 +42,7 @@ class Persistent(Heuristic):
         self.account, self._lock = Account(self.patience), threading.Lock()
         self._steps: Iterator[float] = iter(())
         self._core_size, self._ended = math.inf, False
+        self._sparse: bool | None = None
         self._built_for: Ints | None = None
 
     def steps(self) -> Iterator[float]:
@@ -61,11 +63,13 @@ class Persistent(Heuristic):
         """Whether it has anything to do. A `Node`'s child would lose its state at once."""
         core, child = _core(at), at.inherited and at.scheduler.searching
         wanted = core.rows.size > 0 and core.n > 0 and not (self._ended or child)
-        return wanted and (self.account.spent > 0 or has_time(core, at.run.stop))
+        waits = at.phase is Phase.FIRST and wanted and self._second_to_annealing(at)
+        return wanted and not waits and (self.account.spent > 0 or has_time(core, at.run.stop))
 
     def share_at(self, at: Context) -> float:
         """See `bounding.shares`."""
         weight = 1.0 if at.scheduler.ledger.leader == self.name else self.weight(at)
+        weight *= SETTINGS.sparse_weight if self._second_to_annealing(at) else 1.0
         return self.account.share(full_share(at), weight, at.run.incumbent.value)
 
     def applies(self, at: Context) -> bool:
@@ -100,6 +104,13 @@ class Persistent(Heuristic):
         """The best selection, over the items of `problem`."""
         x = self.at.run.incumbent.x
         return None if x is None else x[self.problem.items] == 1
+
+    def _second_to_annealing(self, at: Context) -> bool:
+        """Whether a selection is known, and the pair profits form a sparse graph."""
+        if self._sparse is None:
+            plain = at.run.incumbent.prepared.plain
+            self._sparse = is_very_sparse(plain) and not is_nearly_plain(plain)
+        return self._sparse and at.run.incumbent.x is not None and "annealing" not in at.run.without
 
     def _advance_left(self, at: Context) -> float:
         # A warm start's own run has just searched.

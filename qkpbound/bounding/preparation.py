@@ -82,6 +82,13 @@ class Prepared:
         return rounded(Fraction(least_value(self.given)) - self.shift, -1)
 
     @cached_property
+    def unfolded(self) -> Problem:
+        """`problem` without the penalties that stand for two-item rows."""
+        if self.plain.pairs is self.problem.pairs:
+            return self.problem
+        return self.problem.with_objective_of(self.plain)
+
+    @cached_property
     def identical(self) -> Ints:
         """For each item, the first that is identical to it in the instance as it was stated."""
         return identical_items(self.given)

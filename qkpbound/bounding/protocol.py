@@ -43,6 +43,9 @@ class Lead(NamedTuple):
     forecast: float = math.inf  # the work of the whole tree below the node
     estimate: float = math.nan  # the relaxation's value, for the children to compare with theirs
     insists: bool = False  # whether it wins whatever the forecasts are
+    suffices: bool = False  # whether its tree should end in time, so that a root needs no SDP
+    item: int = -1  # that was branched on to make this child, in the whole problem
+    change: float = 0.0  # which that has forced on the relaxation's x
 
 
 class OpenNode(NamedTuple):
@@ -83,6 +86,8 @@ class Technique(Protocol):
     share, price
         With no share, it runs wherever it applies. With one, it runs in the tree only where it
         leads, or where its credit is above the price. It earns this share of the others' work.
+    splits_groups
+        Whether a node that it leads is branched on a group of items, and not on one.
     """
 
     name: str
@@ -90,6 +95,7 @@ class Technique(Protocol):
     supports: frozenset[Feature] = EVERY_FEATURE
     share: float | None = None
     price: float = 0.0
+    splits_groups: bool = False
 
     def applies(self, at: "Context") -> bool:
         """Whether it is likely to pay on this node, if it is allowed to run."""

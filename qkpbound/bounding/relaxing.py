@@ -12,19 +12,26 @@ from qkpbound.bounding.context import Context
 from qkpbound.bounding.protocol import Turn
 from qkpbound.bounding.settings import SETTINGS
 from qkpbound.bounding.subproblem import Subproblem
-from qkpbound.model.problem import FREE
+from qkpbound.model.problem import FREE, Problem
 from qkpbound.relaxations.protocol import Relaxation, Relaxed, SolverFailedError, Task
 from qkpbound.relaxations.sdp import SDP
 
 
 def relax(
-    at: Context, method: Relaxation, options: Any = None, *, effort: float = 1, share: float = 1
+    at: Context,
+    method: Relaxation,
+    options: Any = None,
+    *,
+    effort: float = 1,
+    share: float = 1,
+    problem: Problem | None = None,
 ) -> Turn:
     """With so many times the node's effort, and for a `share` of its time at most.
 
+    A `problem` stands for the core, with the same items and the same value for each selection.
     Under a proof the steps are taken on a copy of the node, and only the last is written down.
     """
-    node, problem, proved = at.node, at.node.problem, at.node.log.active
+    node, problem, proved = at.node, problem or at.node.problem, at.node.log.active
     if problem.n > method.most_items:
         return Turn()
     stop = at.stop if share == 1 else at.stop.within(share * at.stop.remaining())

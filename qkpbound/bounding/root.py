@@ -22,7 +22,7 @@ def work_on_root(at: Context) -> None:
         long = whole.within(SETTINGS.long_root_share * whole.remaining())
     if _is_small(at) and Feature.CUTS not in scheduler.features:
         at.stop = usual
-        if not first.insists:
+        if not (first.insists or first.suffices):
             scheduler.process(at, Phase.LIGHT)
     else:
         at.stop = _until(long, lambda: bool(usual) and _tree_would_do(at, long))
@@ -36,14 +36,16 @@ def work_on_root(at: Context) -> None:
 
 
 def _is_small(at: Context) -> bool:
-    small = at.node.problem.n <= SETTINGS.small_items
-    return at.scheduler.searching and small and at.suits_dense()
+    most = SETTINGS.small_row_items if at.node.problem.rows.size else SETTINGS.small_items
+    return at.scheduler.searching and at.size <= most and at.suits_dense()
 
 
 def _tree_would_do(at: Context, stop: Stop) -> bool:
     """Whether branching could close the gap in the time left."""
     if not at.scheduler.searching:
         return False
+    if at.lead.suffices:
+        return True
     if not at.suits_dense():
         return at.gap_in_degrees() < SETTINGS.sparse_reach
     depth = math.log2(1 + stop.remaining() / SETTINGS.admm_node_seconds)

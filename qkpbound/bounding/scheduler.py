@@ -125,7 +125,8 @@ class Scheduler:
         return False
 
     def _obstacles(self, technique: Technique, at: Context) -> frozenset[Feature]:
-        rows = at.root.rows.size and at.node.problem.rows.size
+        unfit = Feature.ROWS not in technique.supports  # or else the core need not be built
+        rows = unfit and at.root.rows.size and at.node.problem.rows.size
         return (self.features | {Feature.ROWS} if rows else self.features) - technique.supports
 
     def _share_out(self, at: Context) -> None:

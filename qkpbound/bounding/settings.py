@@ -21,6 +21,7 @@ class Settings:
     most_effort: float = 256.0  # beyond it no bound has moved
     named_effort: float = 30.0  # a method that is asked for has no stronger one to hand over to
     small_items: int = 300  # up to here the factored SDP is quicker than the strong pass
+    small_row_items: int = 700  # the same with further rows, which slow the ADMM more
     root_share: float = 0.5  # of the time left, so that the tree has the rest
     long_root_share: float = 0.95  # where a tree would hardly lower the bound
     endless_work: float = 1e14  # a forecast beyond it leaves the time to thorough passes
@@ -36,6 +37,7 @@ class Settings:
     least_refund: float = 5e7  # even a very cheap one earns a trial of the usual size
 
     # --- The open nodes
+    node_work: float = 2e6  # of one in Python, beside its techniques' own
     # Beyond either of these, new nodes are searched depth first, which keeps their number level.
     most_open_nodes: int = 200_000
     most_open_bytes: float = 1e9
@@ -52,6 +54,7 @@ class Settings:
     sparse_density: float = 0.04
     sparse_degree: float = 8.0
     signed_degree: float = 20.0
+    sparse_rows: int = 8  # more long rows are for an LP solver to price
     plain_degree: float = 1.0  # up to here a random graph is nearly a forest
     thin_degree: float = 4.5  # it takes in grids
     frustrated_share: float = 0.1  # fewer losses among the pairs close few odd cycles
@@ -65,10 +68,13 @@ class Settings:
     programme_levels: tuple[float, ...] = (0.0, 0.5, 0.75, 0.9)
     programme_core_items: int = 40  # the tables of a core with a quarter of all pairs still fit
     programme_entries: float = 1 << 19  # for each unit of effort, to keep its planning short
-    programme_most_entries: float = 1 << 22  # and in all, for the memory
+    programme_most_entries: float = 1 << 24  # and in all, for the memory
     programme_first_width: int = 128  # a narrow run finds the selection that lets the next prune
     programme_most_width: int = 1 << 19  # about 100 MB
     programme_states: float = 8e6  # for each unit of effort: a longer run gets no wider one
+    table_entry_work: float = 12.0  # of the dynamic programme, where no row binds
+    cutset_effort: float = 128.0  # where it leads, its tables are as large as the memory allows
+    cutset_ratio: float = 10.0  # a forecast beyond so many times the work left is not made
     peeling_least_items: int = 1000  # fewer are quick to bound as they are
     peeling_most_left: float = 0.25  # it must leave a much smaller problem to pay
     peeling_most_aggregated: float = 0.9  # a node that they fill beyond this needs the real items
@@ -76,7 +82,6 @@ class Settings:
 
     # --- Dense cores
     linearisation_least_items: int = 300  # a smaller workspace is quicker from a cold start
-    farkas_share: float = 0.1  # of the time left, as it seldom succeeds
     # Below the first size the ADMM is quick from cold. Above the second a certificate is dear.
     lowrank_items: tuple[int, int] = (350, 5000)
     # For each unit of effort, probing ends after this much work and so many probes in vain.
@@ -88,6 +93,7 @@ class Settings:
     subtree_work: float = 6e8  # short enough for threads to share a tree and stay best first
     subtree_sweeps: int = 1000  # but a large workspace must repay its set-up
     first_subtree_shares: tuple[float, ...] = (0.05, 0.25, 1.0)  # after each the root may give up
+    leaf_work: float = 5e5  # of valuing one in Python
     slice_work: float = 2e7  # between two looks at the clock and the incumbent
     # A subtree's first branches are often its easiest, so its forecast is at least this work, times
     # this factor for each degree of the gap.
@@ -102,8 +108,6 @@ class Settings:
     factored_drops: tuple[float, float] = (0.25, 3.0)  # credible for a branching, in its own unit
     learning_weight: float = 0.1  # of one node in a running mean, as nodes differ widely
     beyond_any_run: float = 1e18  # if all forecasts are above it, the SDP at least lowers the gap
-    convex_share: float = 0.1  # it often fails, but then costs little
-    convex_nodes: float = 4.0  # it gets the work of at most so many factored nodes
     admm_patient_items: int = 250  # up to here its steps are cheap beside the tree that they save
     admm_root_stall: tuple[int, float] = (6, 0.3)  # a `Stall`: beyond that, branching gains more
     admm_node_stall: tuple[int, float] = (4, 0.175)  # a child starts close to its own optimum
@@ -122,6 +126,42 @@ class Settings:
     tiny_items: int = 50  # which so small an instance should not wait for
     cwics_effort: float = 2.0  # it gains more from a converged start than from its first steps
     cwics_shares: tuple[float, float] = (0.1, 0.5)  # of the time left: at first, and once earned
+
+    # --- Rows
+    lp_pairs: float = 2.0  # for each item: with more, the LP is large and its bound is weak
+    farkas_share: float = 0.1  # of the time left, as it seldom succeeds
+    rlt_cover: float = 0.5  # of the items must be in equalities, as the rest gain nothing
+    rlt_entries: float = 12.0  # of the rows, for each item: a sweep takes n times their number
+    # Of the gap, at a root and in the tree. A colder solver is more exact, and moves more slowly.
+    entropy_shares: tuple[float, float] = (0.05, 0.5)
+    rlt_node_sweeps: int = 25  # of a step: a child starts close to its own optimum
+    # A root that cools too fast freezes short of its optimum. So its steps have up to so many more
+    # sweeps, as far as those stay within this many entries.
+    rlt_root_sweeps: tuple[int, float] = (125, 1.5e7)
+    rlt_node_stall: tuple[int, float] = (1, 0.12)  # a `Stall`: beyond that, branching gains more
+    # The first guess at an item's pseudo-cost, as a share of its profits, of what its pairs pay at
+    # the relaxed point, of its weighted degree, and of the objective's curvature along it.
+    lp_fall: float = 0.1
+    rlt_fall: float = 0.16
+    cycles_fall: float = 0.1
+    convex_fall: float = 0.25
+
+    # --- Concave objectives, and the convex search
+    convex_least_items: int = 40  # any search finishes fewer at once
+    convex_density: float = 0.1  # a sparser matrix would fill in, and the cycles' LP does as well
+    most_convexity: float = 0.1  # beyond it, the diagonal perturbation leaves too wide a gap
+    tableau_items: int = 500  # a pivot takes the square of the items and rows
+    tableau_rows: int = 32  # the longest; the others are only propagated
+    # It often fails, but a success closes a whole subtree. So its share stays between these, and
+    # changes by these factors after a failure and after a success.
+    convex_shares: tuple[float, float] = (0.04, 0.8)
+    convex_rewards: tuple[float, float] = (0.75, 1.6)
+    convex_work: float = 2e9  # short enough for threads to share a tree
+    convex_ratio: float = 2.0  # to the factored SDP's forecast, which is the lower of the two
+    first_depth: float = 0.25  # of the gap: such a search costs about a hundredth of the last
+    depth_growth: float = 4.0  # of the work from one level to the next, so the last has the most
+    depth_shares: tuple[float, ...] = (0.02, 0.08, 1.5)  # of the work: the first, second and others
+    least_search_work: float = 5e6  # as much as setting up its tableau
 
     # --- Heuristics
     heuristic_share: float = 0.3  # of the time left at the root, so that bounds have the rest
@@ -151,6 +191,7 @@ class Settings:
     least_share: float = 0.01  # so that none ever stops
     confirmation: float = 0.6  # fresh starts that keep ending at one value have found the optimum
     chain_patience: float = 6e9  # hard assignments and groups need coolings of about a second
+    sparse_weight: float = 0.05  # on a sparse graph, annealing with crossing finds more
     swap_patience: float = 1e8  # swaps find what they can in a few hundred rounds
     highs_patience: float = 4e8  # where dives and neighbourhoods help, they do so early
     mending_weight: float = 0.2  # what mending does not find at once, a dive more often does

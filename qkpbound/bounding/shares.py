@@ -84,6 +84,11 @@ class Account:
         self._debt, self._used = self._debt + work - paid, self._used + paid / share
 
 
+def work_left(at: Context) -> float:
+    """What the time limit allows."""
+    return min(at.run.stop.remaining() * WORK_PER_SECOND, SETTINGS.endless_work) + 1.0
+
+
 def full_share(at: Context) -> float:
     """In a search it grows as the square root of the tree's forecast over the work left."""
     if at.run.incumbent.x is None and not at.inherited:
@@ -92,6 +97,5 @@ def full_share(at: Context) -> float:
         return SETTINGS.bounding_share
     if at.phase is Phase.LIGHT or (at.phase is Phase.FIRST and not at.lead.name):  # no forecast yet
         return SETTINGS.bounding_share if at.size > SETTINGS.small_items else SETTINGS.closing_share
-    left = min(at.run.stop.remaining() * WORK_PER_SECOND, SETTINGS.endless_work) + 1.0
-    ratio = at.lead.forecast * max(at.run.open_parts, 1) / left / SETTINGS.open_ratio
+    ratio = at.lead.forecast * max(at.run.open_parts, 1) / work_left(at) / SETTINGS.open_ratio
     return min(SETTINGS.closing_share * math.sqrt(max(ratio, 1.0)), SETTINGS.open_share)

@@ -4,11 +4,17 @@ import numpy as np
 
 from qkpbound.bounding.settings import SETTINGS
 from qkpbound.model.problem import Problem
+from qkpbound.model.structure import is_pairwise
 from qkpbound.relaxations.lagrangian import fits_workspace
 
 
 def _mean_degree(problem: Problem) -> float:
     return 2 * len(problem.pair_ids) / max(problem.n, 1)
+
+
+def long_rows(problem: Problem) -> int:
+    """The number of further rows that the graph of pairs cannot stand for."""
+    return int(np.count_nonzero(~is_pairwise(problem.rows))) if problem.rows.size else 0
 
 
 def is_nearly_plain(problem: Problem) -> bool:
@@ -27,6 +33,8 @@ def is_sparse(problem: Problem) -> bool:
     n, degree = problem.n, _mean_degree(problem)
     most = min(SETTINGS.sparse_density * n, SETTINGS.signed_degree)
     if n < SETTINGS.sparse_least_items or degree > most:
+        return False
+    if long_rows(problem) > SETTINGS.sparse_rows:
         return False
     return degree <= SETTINGS.sparse_degree or is_frustrated(problem)
 

@@ -26,7 +26,7 @@ class Subproblem:
         self.certificate = Certificate.flat(upper, problem.n)
         self.pruned, self.log = -math.inf, NO_LOG
         self.x: Floats = np.full(problem.n, problem.level)
-        self._scores: Floats | None = None
+        self.scores: Floats | None = None
 
     @classmethod
     def at(cls, base: Problem, state: Ints, memory: Memory) -> "Subproblem":
@@ -55,7 +55,7 @@ class Subproblem:
         """Add what a relaxation of the core has proved."""
         if not math.isnan(relaxed.upper):
             self.certificate = self.log.bound(self.problem, self.certificate, relaxed)
-            self.x, self._scores = relaxed.x, relaxed.scores
+            self.x, self.scores = relaxed.x, relaxed.scores
 
     def sharpen(self, relaxed: Relaxed) -> None:
         """Add the fixing bounds that a semidefinite matrix implies. A proof derives its own."""
@@ -101,15 +101,15 @@ class Subproblem:
         """Take fixings that cut away nothing above `lost`. The caller gives them to the log."""
         (upper, if_out, if_in), free = self.certificate, state == FREE
         self.pruned = max(self.pruned, round_down(self.problem, lost))
-        scores = None if self._scores is None else self._scores[free]
+        scores = None if self.scores is None else self.scores[free]
         certificate = Certificate(upper, if_out[free], if_in[free])
         left = self.problem.restricted(state), self.x[free], scores, certificate
         # One statement with no calls, so that a second Ctrl-C cannot leave them mismatched.
-        self.problem, self.x, self._scores, self.certificate = left
+        self.problem, self.x, self.scores, self.certificate = left
 
     def branching_scores(self) -> Floats:
         """High for items that are undecided and have a large weighted degree."""
         problem = self.problem
-        if self._scores is not None:
-            return np.nan_to_num(self._scores)
+        if self.scores is not None:
+            return np.nan_to_num(self.scores)
         return (self.x * (1 - self.x) + 1e-3) * (problem.weighted_degrees + 1e-3 * problem.scale)

@@ -8,7 +8,7 @@ from qkpbound.bounding import descent
 from qkpbound.bounding.context import Context
 from qkpbound.bounding.protocol import Outcome
 from qkpbound.bounding.settings import SETTINGS
-from qkpbound.certify import round_down
+from qkpbound.certify import round_down, trivial_bound
 from qkpbound.certify import workspace as layout
 from qkpbound.relaxations.lagrangian import start_workspace
 
@@ -85,7 +85,13 @@ class Subtree:
         outcome = descent.descend(space, self._side, buffer, classes, *stack, work, nodes)
         if outcome != descent.FOUND:
             return outcome == descent.FINISHED
-        self._incumbent.offer(problem, chosen := layout.state_of(space) == 1)
+        chosen = layout.state_of(space) == 1
+        # Valuing a leaf on all the data would cost more than the search of a small core.
+        small = problem.n < SETTINGS.worth_shrinking * self._incumbent.n
+        if not small or trivial_bound(problem, 1 * chosen) >= self._incumbent.threshold:
+            self._incumbent.offer(problem, chosen)
+        else:
+            space.totals[layout.WORK] += SETTINGS.leaf_work
         self._log.flush(buffer)
         self._log.selection(np.concatenate((problem.taken, problem.items[chosen])))
         return not descent.backtrack(space, buffer, *stack)

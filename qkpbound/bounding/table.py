@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import Any
 
 from qkpbound.bounding.protocol import Heuristic, Lead, Phase, Technique
-from qkpbound.relaxations.factored import FACTORED
+from qkpbound.relaxations.factored import MOST_PLAIN_ITEMS
 
 
 def _listed(folder: str, *names: str) -> tuple[Any, ...]:
@@ -21,14 +21,16 @@ def _listed(folder: str, *names: str) -> tuple[Any, ...]:
 TECHNIQUES: tuple[type[Technique], ...] = _listed(
     "techniques",
     "peeling",
+    "convex_qp",
     "linearisation",
+    "lp",
     "cardinality",
     "dynamic_programme",
     "odd_cycles",
     "implications",
     "lagrangian",
-    "farkas",
     "even_splits",
+    "rlt",
     "lowrank",
     "probing",
     "strong_branching",
@@ -70,8 +72,13 @@ def order(made: dict[str, Technique], phase: Phase) -> list[Technique]:
     return [made[name] for name in names if name in made and phase in made[name].phases]
 
 
-def stored_lead(estimate: float, n: int) -> Lead:
+def stored_estimate(lead: Lead) -> float:
     """A checkpoint keeps only a lead's estimate, which is NaN unless it is a semidefinite one."""
+    return lead.estimate if lead.name in ("sdp", "factored_sdp") else math.nan
+
+
+def stored_lead(estimate: float, n: int) -> Lead:
+    """The lead that such an estimate stands for."""
     if math.isnan(estimate):
         return Lead()
-    return Lead("sdp" if n > FACTORED.most_items else "factored_sdp", estimate=estimate)
+    return Lead("sdp" if n > MOST_PLAIN_ITEMS else "factored_sdp", estimate=estimate)

@@ -7,28 +7,38 @@ from qkpbound.bounding.settings import SETTINGS
 from qkpbound.certify import round_down
 from qkpbound.certify.moves import planned
 from qkpbound.certify.programme import programme
+from qkpbound.certify.sums import with_sums
 from qkpbound.model.ordering import narrow_ordering
 from qkpbound.model.problem import Problem
 from qkpbound.relaxations.pricing import capacity_price
 from qkpbound.support.stop import Stop
+from qkpbound.support.types import Floats
 
 # The table entries that any item may need, and the ratio of one run's width to the last one's.
 _ENTRIES_PER_ITEM, _WIDENING = 32, 8
 
 
 def tabulated(
-    problem: Problem, incumbent: Incumbent, known: float, effort: float, stop: Stop
+    problem: Problem,
+    incumbent: Incumbent,
+    known: float,
+    effort: float,
+    stop: Stop,
+    prices: Floats | None = None,
 ) -> float | None:
     """Offer the best selection, and bound them all. None means that the graph is too wide.
 
-    The work ends once the `known` bound is met.
+    The work ends once the `known` bound is met. `prices` are for the further rows.
     """
     if problem.capacity < 0:
         return -math.inf
     entries = min(SETTINGS.programme_entries * effort, SETTINGS.programme_most_entries)
-    if (order := narrow_ordering(problem, entries + _ENTRIES_PER_ITEM * problem.n, stop)) is None:
+    penalty = 4 * max(known - incumbent.threshold, 0.0) + problem.scale
+    relaxed, sums = with_sums(problem, prices, penalty if penalty < math.inf else problem.size)
+    entries += _ENTRIES_PER_ITEM * problem.n
+    if (order := narrow_ordering(relaxed, entries, stop, sums.items)) is None:
         return None
-    plan = planned(problem, order, capacity_price(problem, order, stop))
+    plan = planned(relaxed, order, capacity_price(relaxed, order, stop), sums)
     width, most = SETTINGS.programme_first_width, SETTINGS.programme_most_width
     upper, enough = math.inf, round_down(problem, known)
     while width <= most and min(upper, known) >= incumbent.threshold and not stop:

@@ -31,38 +31,31 @@ def with_cycles(problem: Problem, cycles: Cycles) -> Problem:
     charges = np.zeros(len(problem.pair_ids))
     refund, size = _charge(problem.pairs, cycles, charges, np.zeros(problem.n, dtype=np.bool_))
     error = sum_error(len(cycles.steps), 5 * size)
-    return _with_terms(problem, refund + error, 0.0, (-charges, -charges, 2 * charges))
+    return _with_terms(problem, refund + error, (-charges, -charges, 2 * charges))
 
 
 @np.errstate(all="ignore")
-def with_triangles(problem: Problem, triangles: Floats, price: float) -> Problem:
-    """A problem that is nowhere lower where the capacity, which has this price, is kept.
+def with_triangles(problem: Problem, triangles: Floats) -> Problem:
+    """A problem that is nowhere lower.
 
     Each pair has four multipliers: of twice x_i x_j, (1 - x_i)(1 - x_j), (1 - x_i) x_j and
     x_i (1 - x_j).
     """
     both, neither, late, early = doubled = 2 * np.maximum(triangles.T, 0.0)
-    price = max(price, 0.0)
-    size = 4 * float(doubled.sum()) + price * abs(problem.capacity)
-    constant = float(neither.sum()) + price * problem.capacity + sum_error(len(both), size)
+    constant = float(neither.sum()) + sum_error(len(both), 4 * float(doubled.sum()))
     by_pair = early - neither, late - neither, both + neither - late - early
-    return _with_terms(problem, constant, -price * problem.weights, by_pair)
+    return _with_terms(problem, constant, by_pair)
 
 
-def _with_terms(
-    problem: Problem, constant: float, by_item: Floats | float, by_pair: tuple[Floats, ...]
-) -> Problem:
+def _with_terms(problem: Problem, constant: float, by_pair: tuple[Floats, ...]) -> Problem:
     """Add terms in each pair's first item, second item and product, if all are finite."""
     (first, second, profits), n = problem.pairs, problem.n
-    size = sum(float(np.abs(part).sum()) for part in (problem.offset, constant, by_item, *by_pair))
+    size = abs(problem.offset) + abs(constant) + sum(float(np.abs(part).sum()) for part in by_pair)
     offset = problem.offset + constant + sum_error(n, problem.size + size)
     if not np.isfinite(offset):
         return problem
     linear: Any = (
-        problem.linear
-        + by_item
-        + np.bincount(first, by_pair[0], n)
-        + np.bincount(second, by_pair[1], n)
+        problem.linear + np.bincount(first, by_pair[0], n) + np.bincount(second, by_pair[1], n)
     )
     return replace(
         problem, linear=linear, pairs=Pairs(first, second, profits + by_pair[2]), offset=offset

@@ -28,28 +28,36 @@ def eliminated(problem: Problem, order: Ordering, price: float) -> Tables:
     starts = np.r_[0, np.cumsum(1 << np.diff(order.starts))]
     if not len(order.items):
         return Tables(starts, np.zeros(0), 0.0, 0.0)
-    weights, tables = problem.weights[order.items], np.zeros((2, starts[-1]))
-    value = _pass_up(order, starts, problem.linear[order.items] - price * weights, tables)
-    advantages = tables[1] - tables[0]
+    weights, advantages = problem.weights[order.items], np.empty(starts[-1])
+    value = _pass_up(order, starts, problem.linear[order.items] - price * weights, advantages)
     return Tables(starts, advantages, value, float(weights @ _best(order, starts, advantages)))
 
 
 @kernel
-def _pass_up(order: Ordering, starts: Ints, linear: Floats, tables: Floats) -> float:
-    """Fill in the best value of each place and those below it, when it is left out and taken."""
-    largest, value = 1, 0.0
+def _pass_up(order: Ordering, starts: Ints, linear: Floats, advantages: Floats) -> float:
+    """`tables` has the best value below a place, when it is left out and taken.
+
+    Only the ancestors of the present place have one, so a table begins where its parent's ends.
+    """
+    largest, value, ends = 1, 0.0, starts[1:] - starts[:-1]
     for k in range(len(linear)):
-        largest = max(largest, starts[k + 1] - starts[k])
-    best, entries = np.empty(largest), np.zeros(largest, dtype=np.int64)
+        largest = max(largest, ends[k])
+        if order.starts[k + 1] > order.starts[k]:
+            ends[k] += ends[order.contexts[order.starts[k + 1] - 1]]
+    tables, best = np.zeros((2, ends.max())), np.empty(largest)
+    entries = np.zeros(largest, dtype=np.uint32)
     for k in range(len(linear) - 1, -1, -1):
         first, width = order.starts[k], order.starts[k + 1] - order.starts[k]
         best[0] = linear[k]
         for bit in range(width):
+            later, profit = best[1 << bit :], order.profits[first + bit]
             for c in range(1 << bit):
-                best[(1 << bit) + c] = best[c] + order.profits[first + bit]
+                later[c] = best[c] + profit
+        own, gains = slice(ends[k] - (1 << width), ends[k]), advantages[starts[k] :]
+        left, taken = tables[0, own], tables[1, own]
         for c in range(1 << width):
-            tables[1, starts[k] + c] += best[c]
-            best[c] = max(tables[0, starts[k] + c], tables[1, starts[k] + c])
+            gains[c] = taken[c] + best[c] - left[c]
+            best[c], left[c], taken[c] = max(left[c], taken[c] + best[c]), 0.0, 0.0
         if width == 0:
             value += best[0]
             continue
@@ -60,9 +68,11 @@ def _pass_up(order: Ordering, starts: Ints, linear: Floats, tables: Floats) -> f
             for c in range(1 << bit):
                 entries[(1 << bit) + c] = entries[c] + (common << shared)
             shared += common
-        for c in range(starts[parent + 1] - starts[parent]):
-            tables[0, starts[parent] + c] += best[entries[c]]
-            tables[1, starts[parent] + c] += best[entries[c] + (1 << shared)]
+        own = slice(ends[parent] - (starts[parent + 1] - starts[parent]), ends[parent])
+        left, taken, later = tables[0, own], tables[1, own], best[1 << shared :]
+        for c in range(len(left)):
+            left[c] += best[entries[c]]
+            taken[c] += later[entries[c]]
     return value
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from qkpbound.certify.elimination import eliminated
 from qkpbound.certify.splits import sum_error
 from qkpbound.certify.states import Moves
+from qkpbound.certify.sums import NO_SUMS, Sums, packed
 from qkpbound.model.ordering import Ordering
 from qkpbound.model.problem import Problem
 from qkpbound.support.types import Bools, Floats, Ints
@@ -22,15 +23,15 @@ _TIED = 1e-9
 class Plan(NamedTuple):
     """Move `owners[i]`, if that is not -1, changes item i from how it is in `start`.
 
-    From move `linked` on, every state that fits is a selection. `first` is the state before any
-    move, and no sum of the programme is wrong by more than `error`.
+    `first` is the state before any move,
+    and no sum of the programme is wrong by more than `error`.
     """
 
     moves: Moves
-    linked: int
     start: Bools
     owners: Ints
     first: tuple[float, float, float, float]
+    first_key: int
     least_room: float
     error: float
 
@@ -52,7 +53,7 @@ def usable_capacity(problem: Problem) -> float:
 
 
 @np.errstate(all="ignore")
-def planned(problem: Problem, order: Ordering, price: float) -> Plan:
+def planned(problem: Problem, order: Ordering, price: float, sums: Sums = NO_SUMS) -> Plan:
     """The moves and their bounds."""
     price = price if 0 < price < np.inf else 0.0
     tables, capacity = eliminated(problem, order, price), usable_capacity(problem)
@@ -79,20 +80,25 @@ def planned(problem: Problem, order: Ordering, price: float) -> Plan:
     slopes = np.concatenate((level, low[::-1])), np.concatenate((level, high[::-1]))
     numbers = np.column_stack((gains, loads, priced, *slopes))
 
-    codes = np.zeros((len(gains), 5), dtype=np.int64)
+    codes = np.zeros((len(gains), 6), dtype=np.int64)
     ends = order.starts[:-1], order.starts[1:]
-    codes[:linked] = np.column_stack([1 << order.slots, order.kept, tables.starts[:-1], *ends])
+    first_key, fields, additions = packed(sums, order)
+    kept = order.kept | (-2 << order.slots.max(initial=0))  # with all the bits above the slots
+    codes[:linked] = np.column_stack([1 << order.slots, kept, tables.starts[:-1], *ends, additions])
     codes[linked:, 2] = tables.starts[-1] + np.arange(len(gains) - linked)
     advantages = np.concatenate((tables.advantages, priced[linked:]))
-    moves = Moves(numbers, codes, order.slots[order.contexts], order.profits, advantages)
+    moves = Moves(
+        numbers, codes, order.slots[order.contexts], order.profits, advantages, linked, fields
+    )
 
     held = float(weights @ taken)
     room, value = capacity - held, problem.offset + float(profits @ taken)
     rest = tables.value + float(np.maximum(priced[linked:], 0.0).sum())
     size = abs(problem.offset) + problem.size + price * (capacity + problem.weights.sum())
+    size += float(np.abs(fields[:, -1]) @ 2 ** fields[:, 1])
     error = sum_error(2 * problem.n + len(problem.pair_ids), float(size)) + 1e-300
     first = room, value, rest, value + rest + price * room
-    return Plan(moves, linked, start, owners, first, -held, error)
+    return Plan(moves, start, owners, first, first_key, -held, error)
 
 
 def _bundles(profits: Floats, weights: Floats, taken: Bools) -> Ints:

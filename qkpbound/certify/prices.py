@@ -3,11 +3,14 @@
 A positive price p adds p (high - a'x) to the objective, and a negative one p (low - a'x).
 """
 
+from dataclasses import replace
+
 import numpy as np
 
+from qkpbound.model.problem import Problem
 from qkpbound.model.rows import Rows
 from qkpbound.support.jit import kernel
-from qkpbound.support.types import Floats
+from qkpbound.support.types import EPSILON, Floats
 
 
 @kernel
@@ -24,3 +27,15 @@ def charge_rows(rows: Rows, prices: Floats, profits: Floats) -> tuple[float, flo
                 profits[rows.items[k]] -= price * rows.values[k]
                 size += abs(price * rows.values[k])
     return constant, size
+
+
+@np.errstate(all="ignore")
+def with_prices(problem: Problem, rows: Rows, prices: Floats) -> Problem:
+    """A problem that is nowhere lower where these rows hold, with their prices in its objective."""
+    if not prices.any():
+        return problem
+    linear = problem.linear.copy()
+    constant, size = charge_rows(rows, prices, linear)
+    size += abs(problem.offset) + float(np.abs(problem.linear).sum())
+    offset = problem.offset + constant + (2 * len(prices) + 8) * EPSILON * size
+    return replace(problem, linear=linear, offset=offset) if np.isfinite(offset) else problem

@@ -10,7 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from qkpbound.certify.moves import Plan
-from qkpbound.certify.states import BOUND, ORIGIN, PRICED, TRAIL, VALUE, States, advance, thin
+from qkpbound.certify.states import (
+    BOUND,
+    ORIGIN,
+    PRICED,
+    TRAIL,
+    VALUE,
+    States,
+    advance,
+    settle,
+    thin,
+)
 from qkpbound.support.jit import kernel
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Bools, Ints
@@ -80,7 +90,7 @@ def programme(
 ) -> Answer:
     """Look for selections that reach the threshold, and end early if one is worth `enough`."""
     both = tuple(States(np.empty((2 * width, 4)), np.empty((2 * width, 3), np.int64)) for _ in "ab")
-    both[0].numbers[0], both[0].codes[0] = plan.first, 0
+    both[0].numbers[0], both[0].codes[0] = plan.first, (plan.first_key, 0, 0)
     top, error, length = plan.first[BOUND], plan.error, len(plan.moves.codes)
     if not math.isfinite(top + error):
         return Answer(math.inf, None, False, 0)
@@ -110,13 +120,15 @@ def _stretch(
     moves, top, width = plan.moves, plan.first[BOUND], len(both[0].codes) // 2
     look = work + _WORK_BETWEEN_LOOKS
     while move < len(moves.codes) and count and made < len(log) and work < look:
-        if move > plan.linked and top + moves.numbers[move, PRICED] < level:
+        if move > moves.linked and top + moves.numbers[move, PRICED] < level:
             move, dropped = move + 1, max(dropped, top + moves.numbers[move, PRICED])
             continue
         old, new, log[made] = both[made % 2], both[1 - made % 2], move
+        if move == moves.linked and len(moves.fields):
+            count = settle(moves.fields, old, count)
         count, short, fitting = advance(moves, move, old, count, new, level, plan.least_room)
         made, dropped, work = made + 1, max(dropped, short), work + count + _MOVE_WORK
-        if move >= plan.linked and fitting >= 0 and new.numbers[fitting, VALUE] > best:
+        if move >= moves.linked and fitting >= 0 and new.numbers[fitting, VALUE] > best:
             best = new.numbers[fitting, VALUE]
             leader = made, new.codes[fitting, TRAIL], new.codes[fitting, ORIGIN]
             level = max(level, best + step)

@@ -1,6 +1,7 @@
 """One step of a dynamic programme over partial selections, with dominance and bounds.
 
-A state's KEY holds the choices that later items have pairs with. Of two states with one key, the
+A state's KEY holds the choices that later items have pairs with, and the sums of some further
+rows. Of two states with one key, the
 one that is no lighter and no better is dropped. No completion of a state is worth more than
 
     VALUE + REST + price * ROOM,
@@ -12,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qkpbound.certify.sums import settlement
 from qkpbound.support.jit import kernel
 from qkpbound.support.types import Floats, Ints
 
@@ -20,20 +22,27 @@ ROOM, VALUE, REST, BOUND = range(4)
 KEY, TRAIL, ORIGIN = range(3)
 # The columns of `Moves.numbers`. The price is LOW where room is left, and HIGH where it is short.
 PROFIT, WEIGHT, PRICED, LOW, HIGH = range(5)
-# The columns of `Moves.codes`: the move's bit, the bits that outlast it, its table and context.
-BIT, KEPT, TABLE, FIRST, LAST = range(5)
+# The columns of `Moves.codes`: the move's bit, the bits that outlast it, its table and context, and
+# what it adds to the rows' sums.
+BIT, KEPT, TABLE, FIRST, LAST, ADDS = range(6)
 # Among equal bounds, this share of the value favours the states that fill the knapsack.
 _TIE_BREAK = 1e-7
 
 
 class Moves(NamedTuple):
-    """The choices to make, one a row. Each part of a context has a slot, and a pair's profit."""
+    """The choices to make, one a row. Each part of a context has a slot, and a pair's profit.
+
+    Move `linked` is empty. The rows' sums, in their `fields`, are settled before it, and from then
+    on every state that fits is a selection.
+    """
 
     numbers: Floats
     codes: Ints
     slots: Ints
     profits: Floats
     advantages: Floats
+    linked: int
+    fields: Floats
 
 
 class States(NamedTuple):
@@ -64,7 +73,7 @@ def _branches(moves: Moves, move: int, old: States, count: int) -> tuple[Floats,
             changes[size, ROOM] = -taken * numbers[WEIGHT]
             changes[size, VALUE] = taken * (numbers[PROFIT] + pairs)
             changes[size, REST] = -taken * (numbers[PRICED] + pairs) - regret
-            runs[size, 0] = (key | taken * codes[BIT]) & codes[KEPT]
+            runs[size, 0] = ((key | taken * codes[BIT]) + taken * codes[ADDS]) & codes[KEPT]
             runs[size, 1], runs[size, 2], runs[size, 3] = start, end, taken
             size += 1
         start = end
@@ -138,6 +147,25 @@ def advance(
             size += 1
         first = last
     return size, dropped, fitting
+
+
+@kernel
+def settle(fields: Floats, states: States, count: int) -> int:
+    """Drop the states that break a row, and charge the others for their slack. Returns how many.
+
+    They are left with one key, in order.
+    """
+    numbers, codes, kept = states.numbers[:count].copy(), states.codes[:count].copy(), 0
+    for k in np.argsort(-numbers[:, ROOM]):
+        paid = settlement(fields, codes[k, KEY])
+        if paid < np.inf:
+            numbers[k, VALUE], codes[k, KEY] = numbers[k, VALUE] - paid, 0
+            for column in range(4):
+                states.numbers[kept, column] = numbers[k, column]
+            for column in range(3):
+                states.codes[kept, column] = codes[k, column]
+            kept += 1
+    return kept
 
 
 @kernel

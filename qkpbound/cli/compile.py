@@ -11,7 +11,7 @@ from qkpbound.bounding import arguments
 def command(
     parts: Annotated[
         list[str] | None,
-        typer.Argument(help="Of bounds, searches, sparse, proofs and continuous. All by default."),
+        typer.Argument(help="Of bounds, searches, sparse, rows, proofs and continuous; or all."),
     ] = None,
 ) -> None:
     """Compile the kernels ahead, as for a container image or a cluster's workers."""

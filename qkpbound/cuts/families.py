@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from qkpbound.cuts import ci, cils, polygon, rlci, sci, scils, skils, triangle
+from qkpbound.cuts import ci, cils, cliques, polygon, rlci, sci, scils, skils, triangle
 from qkpbound.cuts.family import Family, Settings
 from qkpbound.cuts.protocol import Separator
 from qkpbound.cuts.rows import RowProducts
@@ -26,6 +26,8 @@ BUILT_IN: dict[str, type[Family]] = {
     "skils": skils.BlockKnapsacks,
     "triangle": triangle.Triangles,
     "polygon": polygon.Polygons,
+    "clique": cliques.Cliques,
+    "cover": cliques.RowCovers,
 }
 
 ROW_PRODUCTS = RowProducts("products", Settings())

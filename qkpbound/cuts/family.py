@@ -136,4 +136,6 @@ def _for_kernels(point: Point) -> Point:
     x, X, weights = (
         np.require(part, float, ["C", "W"]) for part in (point.x, point.X, point.weights)
     )
-    return Point(x, X, np.minimum(weights, point.capacity + 1.0), float(point.capacity))
+    return Point(
+        x, X, np.minimum(weights, point.capacity + 1.0), float(point.capacity), point._rows
+    )

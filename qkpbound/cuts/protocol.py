@@ -1,12 +1,13 @@
 """What a separator is given, and what it returns."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
+from qkpbound.model.rows import NO_ROWS, Rows
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Floats, Ints
 
@@ -23,6 +24,7 @@ class Point:
     X: Floats
     weights: Floats
     capacity: float
+    _rows: Rows = field(default=NO_ROWS, repr=False)
 
 
 @dataclass(frozen=True, eq=False)

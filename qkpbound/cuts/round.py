@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -26,7 +27,7 @@ class Round:
     def __init__(
         self, separators: Sequence[Any], point: Point, rows: Rows, stop: Stop, *, fair: bool = False
     ) -> None:
-        self._point, self._stop = point, stop
+        self._point, self._stop = replace(point, _rows=rows), stop
         self._share = _SEPARATION_SHARE / max(len(separators), 1) if fair else 1.0
         self._further = list(knapsacks(rows, point.x)) if rows.size else []
         self.cut_short = False

@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from qkpbound.heuristics import walk as layout
-from qkpbound.heuristics.chains import drawn, inlined, mender, recalled_gain, try_chain
+from qkpbound.heuristics.chains import drawn, mender, recalled_gain, try_chain
 from qkpbound.heuristics.cooling import Schedule
 from qkpbound.heuristics.local import typical_gain
 from qkpbound.heuristics.walk import Model, Sides, Walk, model_of, sides_at, walk_at
 from qkpbound.model.problem import Problem
-from qkpbound.support.jit import compiled
+from qkpbound.support.jit import compiled, inlined
 from qkpbound.support.types import Bools, Floats, Index, Ints
 
 # Work between two changes of the penalties, the same while mending, and between looks at the clock.

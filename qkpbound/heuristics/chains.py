@@ -9,27 +9,20 @@ detour, and a conflict the loss of the neighbours.
 Indices are unsigned, which spares numba a test for negative ones. A unit of work is about 2.5 ns.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from qkpbound.heuristics import walk as layout
 from qkpbound.heuristics.walk import Model, Sides, Walk
-from qkpbound.support.jit import compiled
+from qkpbound.support.jit import inlined
 from qkpbound.support.types import Index
 
-F = TypeVar("F", bound=Callable[..., Any])
 _u: Any = np.uint32
 
 # Of a side with more than 2 sqrt(n) items, such as a budget's, only so many are looked at.
 _SAMPLE = 8
 _HASH = 40_503  # 2^16 over the golden ratio
-
-
-def inlined(function: F) -> F:
-    """Compile with no reference counts, which for thirty arrays would cost more than a move."""
-    return compiled(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
 @inlined

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qkpbound.model.elimination import Bags, eliminate
 from qkpbound.model.problem import Problem
+from qkpbound.support.jit import kernel
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Floats, Ints
 
 # The choices that are still needed are the bits of one signed integer.
 _SLOTS = 62
-_ITEMS_BETWEEN_LOOKS = 4096
 
 
 class Ordering(NamedTuple):
@@ -30,76 +31,62 @@ class Ordering(NamedTuple):
     kept: Ints
 
 
-def narrow_ordering(problem: Problem, most_entries: float, stop: Stop) -> Ordering | None:
-    """None if tables over the contexts would have more entries, or on a stop."""
-    if (eliminated := _eliminate(problem, most_entries, stop)) is None:
+def narrow_ordering(
+    problem: Problem, most_entries: float, stop: Stop, also: Ints | None = None
+) -> Ordering | None:
+    """None if tables over the contexts would have more entries, or on a stop.
+
+    It `also` has these items, whether they have pairs or not.
+    """
+    if stop or (bags := eliminate(problem, most_entries, also)) is None:
         return None
-    items = _depth_first(eliminated)
-    places = np.zeros(problem.n, dtype=np.int64)
-    places[items] = np.arange(len(items))
-    lengths = np.array([len(eliminated[item]) for item in items], dtype=np.int64)
-    owners = np.repeat(np.arange(len(items)), lengths)
-    others = places[[other for item in items for other in eliminated[item]]]
-    codes = np.sort(owners * problem.n + others)
+    items, sizes = _depth_first(bags, problem.n), np.diff(bags.starts)
+    places, lengths = np.zeros((2, problem.n), dtype=np.int64)
+    places[items], lengths[bags.items] = np.arange(len(items)), sizes
+    codes = np.sort(np.repeat(places[bags.items], sizes) * problem.n + places[bags.others])
     early, late = np.sort([places[end] for end in problem.pairs[:2]], axis=0)
     profits = np.zeros(len(codes))
     profits[np.searchsorted(codes, late * problem.n + early)] = problem.pairs.profits
     last_use = np.arange(len(items))
     np.maximum.at(last_use, early, late)
-    if (bits := _bits(last_use.tolist())) is None:
+    slots, kept = np.zeros((2, len(items)), dtype=np.int64)
+    if not _assign_bits(last_use, slots, kept):
         return None
-    starts = np.r_[0, np.cumsum(lengths)]
-    return Ordering(np.array(items, dtype=np.int64), starts, codes % problem.n, profits, *bits)
+    starts = np.r_[0, np.cumsum(lengths[items])]
+    return Ordering(items, starts, codes % problem.n, profits, slots, kept)
 
 
-def _eliminate(problem: Problem, most_entries: float, stop: Stop) -> dict[int, set[int]] | None:
-    """Remove an item of least degree and join its neighbours, in turn. Gives those neighbours."""
-    starts, neighbours = (part.tolist() for part in problem.adjacency[:2])
-    linked = np.flatnonzero(np.diff(problem.adjacency.starts)).tolist()
-    graph = {item: set(neighbours[starts[item] : starts[item + 1]]) for item in linked}
-    heap = [(len(around), item) for item, around in graph.items()]
-    heapq.heapify(heap)
-    eliminated: dict[int, set[int]] = {}
-    while graph:
-        degree, item = heapq.heappop(heap)
-        if item not in graph or len(graph[item]) != degree:
-            continue
-        most_entries -= 1 << min(degree, _SLOTS)
-        if most_entries < 0 or (len(graph) % _ITEMS_BETWEEN_LOOKS == 0 and stop):
-            return None
-        around = eliminated[item] = graph.pop(item)
-        for other in around:
-            theirs = graph[other]
-            theirs |= around
-            theirs -= {item, other}
-            heapq.heappush(heap, (len(theirs), other))
-    return eliminated
-
-
-def _depth_first(eliminated: dict[int, set[int]]) -> list[int]:
+@kernel
+def _depth_first(bags: Bags, n: int) -> Ints:
     """Smaller branches come first, so that few ancestors wait at any time."""
-    turns = {item: turn for turn, item in enumerate(eliminated)}
-    sizes = dict.fromkeys([*eliminated, -1], 1)
-    children: dict[int, list[int]] = {item: [] for item in sizes}
-    for item, around in eliminated.items():
-        parent = min(around, key=turns.__getitem__, default=-1)
-        children[parent].append(item)
-        sizes[parent] += sizes[item]
-    order, stack = [], [-1]
-    while stack:
-        order.append(stack.pop())
-        stack += sorted(children[order[-1]], key=sizes.__getitem__, reverse=True)
-    return order[1:]
+    count, turns = len(bags.items), np.zeros(n, dtype=np.int64)
+    parents, sizes = np.full(count, count), np.ones(count + 1, dtype=np.int64)
+    for turn in range(count):
+        turns[bags.items[turn]] = turn
+    for turn in range(count):
+        for other in bags.others[bags.starts[turn] : bags.starts[turn + 1]]:
+            parents[turn] = min(parents[turn], turns[other])
+        sizes[parents[turn]] += sizes[turn]
+    # From the largest down, so a parent precedes its children, and each fills its parent's end.
+    ends, order = sizes - 1, np.empty(count, dtype=np.int64)
+    heap = [(-sizes[turn], -turn) for turn in range(count)]
+    heapq.heapify(heap)
+    while heap:
+        turn = -heapq.heappop(heap)[1]
+        ends[turn] = ends[parents[turn]]
+        ends[parents[turn]] -= sizes[turn]
+        order[ends[parents[turn]]] = bags.items[turn]
+    return order
 
 
-def _bits(last_use: list[int]) -> tuple[Ints, Ints] | None:
-    slots, kept, ending, used = [], [], [0] * len(last_use), 0
+@kernel
+def _assign_bits(last_use: Ints, slots: Ints, kept: Ints) -> bool:
+    ending, used = np.zeros(len(last_use), dtype=np.int64), 0
     for place, last in enumerate(last_use):
-        slot = (~used & (used + 1)).bit_length() - 1
-        if slot >= _SLOTS:
-            return None
-        ending[last] |= 1 << slot
-        used = (used | 1 << slot) & ~ending[place]
-        slots.append(slot)
-        kept.append(used)
-    return np.array(slots, dtype=np.int64), np.array(kept, dtype=np.int64)
+        while used >> slots[place] & 1:
+            slots[place] += 1
+        if slots[place] >= _SLOTS:
+            return False
+        ending[last] |= 1 << slots[place]
+        kept[place] = used = (used | 1 << slots[place]) & ~ending[place]
+    return True

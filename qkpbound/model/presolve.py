@@ -4,8 +4,6 @@ They would swamp the first-order solvers, and the margin for rounding error. No 
 is worth less afterwards, so every bound still holds.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from qkpbound.model.pairs import Pairs
@@ -45,7 +43,7 @@ def with_milder_penalties(whole: Problem) -> Problem:
 
 def with_fixings_paid(whole: Problem, state: Ints) -> Problem:
     """The same items, valued by what they add to those that are fixed at 1."""
-    part = replace(whole, rows=whole.rows.chosen(whole.rows.ids < 0)).restricted(state)
+    part = whole.objective_only().restricted(state)
     linear = np.zeros(whole.n)
     # Whole profits have whole sums, whatever rounding up has added.
     is_whole = whole.granularity >= 1 and whole.granularity % 1 == 0 and not whole.noise

@@ -69,6 +69,20 @@ class Problem:
         objective = {"linear": linear, "pairs": pairs, "offset": offset, "pair_ids": ids}
         return replace(self, **objective, granularity=granularity, noise=noise)  # type: ignore[arg-type]
 
+    def with_objective_of(self, other: "Problem") -> "Problem":
+        """From a problem on the same items, which gives each feasible selection the same value."""
+        return replace(
+            self,
+            linear=other.linear,
+            pairs=other.pairs,
+            pair_ids=other.pair_ids,
+            offset=other.offset,
+        )
+
+    def objective_only(self) -> "Problem":
+        """Without its rows."""
+        return replace(self, rows=NO_ROWS)
+
     @property
     def n(self) -> int:
         """The number of free items."""

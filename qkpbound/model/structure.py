@@ -52,6 +52,15 @@ def _is_unit(rows: Rows) -> Bools:
     return rows.totals((rows.values == 1).astype(float)) == rows.lengths
 
 
+def _is_small_group(rows: Rows) -> Bools:
+    return _is_unit(rows) & (rows.high == 1) & (rows.lengths > 2) & (rows.lengths <= _SMALL_GROUP)
+
+
+def is_pairwise(rows: Rows) -> Bools:
+    """Which rows only forbid pairs of values, so that penalties can stand for them."""
+    return (rows.lengths == 2) | (_is_small_group(rows) & (rows.low <= 0))
+
+
 def _cliques(rows: Rows, n: int) -> list[Rows]:
     """At most one item from each of some large cliques of conflicts, which cover the items."""
     first, second = rows.broken_at(1, 1)
@@ -102,30 +111,41 @@ def _with_best_knapsack(whole: Problem, rows: Rows) -> Problem:
 
 
 def _folded(whole: Problem) -> Problem:
-    """Subtract a penalty for each forbidden pair of values, which no feasible selection pays."""
-    rows, n = whole.rows, whole.n
-    clashes = [rows.broken_at(1, 1)]
-    groups = _is_unit(rows) & (rows.high == 1) & (rows.lengths > 2) & (rows.lengths <= _SMALL_GROUP)
-    for r in np.flatnonzero(groups).tolist():
-        items = rows.row(r)[0]
-        clashes.append(tuple(items[end] for end in np.triu_indices(len(items), 1)))  # type: ignore[arg-type]
-    both = _marked(np.hstack(clashes), n)
+    rows = whole.rows
+    if (changed := with_penalties(whole)) is whole:
+        return whole
+    whole = replace(whole, rows=rows._replace(folded=rows.lengths == 2))
+    return whole.with_profits(changed.linear, changed.pairs, changed.offset)
+
+
+def with_penalties(problem: Problem, penalty: float | None = None) -> Problem:
+    """Subtract a penalty for each forbidden pair of values, which no feasible selection pays.
+
+    They are those of the two-item rows and the small groups. With no `penalty` given, a conflict
+    loses its own profit, and the penalty is chosen to suit the relaxations.
+    """
+    rows, n = problem.rows, problem.n
+    groups = (rows.row(r)[0] for r in np.flatnonzero(_is_small_group(rows)).tolist())
+    clashes = (items[np.array(np.triu_indices(len(items), 1))] for items in groups)
+    both = _marked(np.hstack([rows.broken_at(1, 1), *clashes]), n)
     neither = _marked(np.array(rows.broken_at(0, 0)), n)
     alone = np.hstack([rows.broken_at(1, 0), rows.broken_at(0, 1)[::-1]])
     if not both.nnz + neither.nnz + alone.size:
-        return whole
+        return problem
     needs = sp.csr_array((np.ones(alone.shape[1]), tuple(np.sort(alone, axis=0))), shape=(n, n))
     changed = (needs + both + neither).tocoo()
     i, j = changed.row.astype(np.int32), changed.col.astype(np.int32)
-    pairs, places = _with_places(whole.pairs, i, j, n)
-    pairs.profits[places[entries_at(both, i, j) > 0]] = 0.0
-    penalty, counts = _penalty(whole, pairs), entries_at(needs - both - neither, i, j)
+    pairs, places = _with_places(problem.pairs, i, j, n)
+    if penalty is None:
+        pairs.profits[places[entries_at(both, i, j) > 0]] = 0.0
+        penalty = _penalty(problem, pairs)
+    counts = entries_at(needs - both - neither, i, j)
     pairs.profits[places] = _plus_times(pairs.profits[places], counts, penalty)
     counts = neither.sum(axis=0) + neither.sum(axis=1) - np.bincount(alone[0], minlength=n)
-    linear = _plus_times(whole.linear, counts, penalty)
-    whole = replace(whole, rows=rows._replace(folded=rows.lengths == 2))
-    offset = _plus_times(np.zeros(1), np.array([-neither.nnz]), penalty)[0]
-    return whole.with_profits(linear, pairs, float(offset))
+    linear = _plus_times(problem.linear, counts, penalty)
+    offset = _plus_times(np.array([problem.offset]), np.array([-neither.nnz]), penalty)[0]
+    ids = np.arange(len(pairs.first), dtype=np.int32)
+    return replace(problem, linear=linear, pairs=pairs, pair_ids=ids, offset=float(offset))
 
 
 def _with_places(pairs: Pairs, i: Ints, j: Ints, n: int) -> tuple[Pairs, Ints]:

@@ -20,7 +20,7 @@ class Transfer(NamedTuple):
         """From a problem with these original items."""
         return cls(_places(items, problem.items), _places(items, problem.taken) >= 0, problem.n)
 
-    def vector(self, values: Floats, fill: float = 0.0) -> Floats:
+    def vector(self, values: Any, fill: float = 0.0) -> Any:
         """Values by item, or rows of them."""
         kept = self.places >= 0
         result = np.full((self.n, *values.shape[1:]), fill, dtype=values.dtype)

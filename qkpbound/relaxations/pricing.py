@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,17 +14,39 @@ from qkpbound.certify.knapsack import break_ratio
 from qkpbound.certify.moves import lone_items, usable_capacity
 from qkpbound.model.ordering import Ordering
 from qkpbound.model.problem import Problem
+from qkpbound.model.transfer import Transfer, carried
 from qkpbound.support.stop import Stop
-from qkpbound.support.types import Floats
+from qkpbound.support.types import Floats, Ints
 
 # The functions are piecewise linear, so the search ends exactly, as a rule in half of these.
 _MOST_STEPS, _EXACT = 40, 1e-12
+
+
+class RowPrices(NamedTuple):
+    """The last prices of the further rows, by their ids, for techniques that cannot find any."""
+
+    ids: Ints
+    values: Floats
+
+    @classmethod
+    def none(cls, problem: Problem) -> "RowPrices":
+        """All zero."""
+        return cls(problem.rows.ids, np.zeros(problem.rows.size))
+
+    def moved(self, move: Transfer, problem: Problem) -> "RowPrices":
+        """Rows that are new have none."""
+        return RowPrices(problem.rows.ids, carried(self.values, self.ids, problem.rows.ids))
+
+
+NO_PRICES = RowPrices(np.zeros(0, dtype=np.int64), np.zeros(0))
 
 
 def capacity_price(problem: Problem, order: Ordering, stop: Stop) -> float:
     """The price at which the priced problem, solved exactly, gives the least bound."""
     lone, capacity = lone_items(problem, order), usable_capacity(problem)
     profits, weights = problem.linear[lone], problem.weights[lone]
+    if problem.weights.sum() <= problem.capacity:
+        return 0.0
     if not len(order.items):
         return break_ratio(profits, weights, capacity)
 

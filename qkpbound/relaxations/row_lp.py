@@ -1,56 +1,69 @@
-"""Prices for a problem's rows, from LPs over the rows alone.
+"""The LP of a node, warm from its parent's basis, and LPs over the rows alone."""
 
-A price is positive for an upper limit, and negative for a lower one.
-"""
-
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
-from qkpbound.certify.polytope import one_sided
+from qkpbound.model.pairs import FREE, Pairs
 from qkpbound.model.problem import Problem
+from qkpbound.relaxations.memory import Reach
+from qkpbound.relaxations.pricing import RowPrices
+from qkpbound.relaxations.protocol import Relaxation, Relaxed, Stall, Steps, Task
+from qkpbound.relaxations.simplex import LpStart, Simplex
 from qkpbound.support import highs
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Floats
 
-# Rows that are scaled to about 1 and broken by less than this may hold after all.
-_LEAST_VIOLATION = 1e-10
+
+class Request(NamedTuple):
+    """The core is a part of `whole`. A solve ends below the `threshold`, and notes its `work`."""
+
+    whole: Problem
+    threshold: Callable[[], float]
+    separates: bool
+    work: list[float]
+
+
+def steps(task: Task) -> Steps:
+    """Solve, and again after each round of cuts. `task.options` is a `Request`."""
+    problem, memory, (whole, threshold, separates, work) = task.problem, task.memory, task.options
+    state, wide = problem.state(whole.n), problem
+    # Basic items that have been fixed stay as columns, so that the basis stays dual feasible.
+    if kept := memory.as_kept(LpStart):
+        wider = state.copy()
+        wider[kept[0][kept[1].columns == highs.BASIC]] = FREE
+        wide = whole.restricted(wider)
+    start = memory.recall(LpStart, wide) if wide.capacity >= 0 else None
+    lp = Simplex(wide if start else problem, start, state)
+    while (duals := lp.solve(threshold(), task.stop)) is not None:
+        work[0], relaxed = lp.work, lp.certified(problem, duals, threshold())
+        prices = RowPrices(problem.rows.ids, relaxed.multipliers.prices)
+        memory.keep(problem, prices, Reach.SAME_ROWS)
+        if basis := lp.basis():
+            memory.keep(lp.problem, basis, Reach.SAME_ROWS)
+        yield relaxed
+        if not (separates and lp.separate(task.stop)):
+            return
+
+
+LP = Relaxation("lp", steps, Stall(2, 0.02), one_core=True, slow_steps=True)
+
+
+def infeasibility(problem: Problem, threshold: float, stop: Stop) -> Relaxed | None:
+    """A bound below the threshold, if no x in the unit cube obeys the rows (Farkas's lemma)."""
+    lp = _on_rows(problem, np.zeros(problem.n))
+    duals = lp.solve(-np.inf, stop)
+    return None if duals is None or lp.ray is None else lp.certified(problem, duals, threshold)
 
 
 def optimal_prices(problem: Problem, profits: Floats) -> Floats:
-    """The duals of maximising linear profits, or zeros if that fails."""
-    matrix, rhs = one_sided(problem.all_rows, np.arange(problem.n), problem.n)
-    model = highs.new_model(-profits / problem.scale, np.ones(problem.n))
-    highs.add_rows(model, matrix, rhs)
-    if not _solved(model, Stop()):
-        return np.zeros(problem.rows.size)
-    return problem.scale * _prices(problem, matrix, model)
+    """The rows' duals of maximising linear profits, or zeros if that fails."""
+    duals = _on_rows(problem, profits).solve(-np.inf, Stop())
+    return np.zeros(problem.rows.size) if duals is None else duals[: problem.rows.size]
 
 
-def farkas_prices(problem: Problem, stop: Stop) -> Floats | None:
-    """If no x in the unit cube obeys the rows, prices that charge each x at least 1.
-
-    They are a multiple of the duals of minimising the largest violation (Farkas's lemma).
-    """
-    matrix, rhs = one_sided(problem.all_rows, np.arange(problem.n), problem.n)
-    model = highs.new_model(np.r_[np.zeros(problem.n), 1.0], np.r_[np.ones(problem.n), np.inf])
-    highs.add_rows(model, sp.hstack([matrix, -np.ones((len(rhs), 1))]), rhs)
-    if not _solved(model, stop) or (violation := model.getObjectiveValue()) < _LEAST_VIOLATION:
-        return None
-    return _prices(problem, matrix, model) / violation
-
-
-def _solved(model: Any, stop: Stop) -> bool:
-    return highs.run(model, stop, integer=False) and model.getModelStatus().name == "kOptimal"
-
-
-def _prices(problem: Problem, matrix: sp.csr_array, model: Any) -> Floats:
-    """The duals of the scaled one-sided rows, as prices of the rows themselves."""
-    rows = problem.all_rows
-    upper, lower = np.flatnonzero(np.isfinite(rows.high)), np.flatnonzero(np.isfinite(rows.low))
-    owners, signs = np.r_[upper, lower], np.repeat([1.0, -1.0], [len(upper), len(lower)])
-    factors = abs(matrix).sum(axis=1) / np.maximum(rows.totals(np.abs(rows.values)), 1)[owners]
-    duals = -np.array(model.getSolution().row_dual)
-    prices = np.bincount(owners, duals * signs * factors, rows.size).astype(float)
-    return prices[: problem.rows.size]
+def _on_rows(problem: Problem, profits: Floats) -> Simplex:
+    pairs = Pairs._make(part[:0] for part in problem.pairs)
+    return Simplex(replace(problem, linear=profits, pairs=pairs, pair_ids=problem.pair_ids[:0]))

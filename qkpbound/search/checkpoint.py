@@ -18,7 +18,7 @@ from qkpbound.bounding.opening import Request
 from qkpbound.bounding.protocol import OpenNode, Outcome
 from qkpbound.bounding.run import Callback, Run
 from qkpbound.bounding.subproblem import Subproblem
-from qkpbound.bounding.table import stored_lead
+from qkpbound.bounding.table import stored_estimate, stored_lead
 from qkpbound.certify import round_down, round_up
 from qkpbound.errors import InputError
 from qkpbound.formats.atomic import check_writable
@@ -177,7 +177,7 @@ class Checkpoint:
             pruned=run.upper if tree is None or not left else tree.pruned,
             core=problem.state(incumbent.n),
             uppers=np.array([round_down(problem, node.upper) for node in left]),
-            estimates=np.array([node.lead.estimate for node in left]),
+            estimates=np.array([stored_estimate(node.lead) for node in left]),
             states=np.array([node.state for node in left]),
             starts_key=self._starts_key,
             starts=stored_starts.packed([node.memory for node in left]),

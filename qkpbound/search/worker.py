@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from qkpbound.bounding.branching import group_halves
 from qkpbound.bounding.context import Context
-from qkpbound.bounding.protocol import OpenNode, Outcome, Phase
+from qkpbound.bounding.protocol import Lead, OpenNode, Outcome, Phase
 from qkpbound.bounding.scheduler import Scheduler
 from qkpbound.bounding.settings import SETTINGS
 from qkpbound.bounding.subproblem import Subproblem
@@ -35,29 +36,44 @@ class Worker:
         return self.handed_on(at, (turn and turn.split) or self.halves(at))
 
     def halves(self, at: Context) -> Outcome:
-        """Branch on one item, the likelier half last."""
+        """Branch on one item or on its group, the likelier half last."""
         node, incumbent = at.node, self.run.incumbent
         node.shrink(incumbent)
         upper, if_out, if_in = node.certificate
         if upper < incumbent.threshold or upper == -np.inf:
             return at.outcome([], node.upper, node.log)
         place = int(np.argmax(node.branching_scores())) if self._rule is None else self._rule(node)
-        out, taken = np.full((2, node.problem.n), FREE, dtype=np.int8)
-        out[place], taken[place] = 0, 1
-        # Orbital branching: a selection with an identical item has its equal in the other half.
-        if not node.log.active:
-            classes = incumbent.prepared.identical[node.problem.items]
-            out[classes == classes[place]] = 0
-        label = node.log.branch(node.problem.items[place])
-        pieces = [(out, float(if_out[place]), label), (taken, float(if_in[place]), label + 1)]
-        return at.outcome(pieces[:: 1 if node.x[place] >= 0.5 else -1], -np.inf, node.log)
+        problem, x, limits = node.problem, float(node.x[place]), (if_out[place], if_in[place])
+        out, taken = np.full((2, problem.n), FREE, dtype=np.int8)
+        leader = self.scheduler.entries.get(at.lead.name)
+        by_group = leader is not None and leader.splits_groups and self._rule is None
+        if by_group and (parts := group_halves(problem, node.x, place)):
+            out[parts[0]], taken[parts[1]], x = 0, 0, float(node.x[parts[0]].sum())
+            limits = if_in[parts[1]].max(), if_in[parts[0]].max()
+        else:
+            out[place], taken[place] = 0, 1
+            # Orbital branching: a selection with an identical item has its equal in the other half.
+            if not node.log.active:
+                classes = incumbent.prepared.identical[problem.items]
+                out[classes == classes[place]] = 0
+        item, x = int(problem.items[place]), min(max(x, 0.01), 0.99)
+        label = node.log.branch(item)
+        pieces = [(out, float(limits[0]), label), (taken, float(limits[1]), label + 1)]
+        split = at.outcome(pieces, -np.inf, node.log)
+        children = [
+            child._replace(lead=Lead(item=item, change=value - x))
+            for value, child in enumerate(split.children)
+        ]
+        return split._replace(children=children[:: 1 if x >= 0.5 else -1])
 
     def handed_on(self, at: Context, split: Outcome) -> Outcome:
         """Commit a node's steps, and give its children their lead."""
         split.log.commit()
         lead, threshold = at.lead, self.run.incumbent.threshold
         children = [
-            child._replace(lead=lead) for child in split.children if child.upper >= threshold
+            child._replace(lead=lead._replace(item=child.lead.item, change=child.lead.change))
+            for child in split.children
+            if child.upper >= threshold
         ]
         closed = [
             round_down(self.root, each.upper) for each in split.children if each.upper < threshold

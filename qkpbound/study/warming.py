@@ -12,6 +12,7 @@ from qkpbound.bounding.methods import METHODS
 from qkpbound.cqk.knapsack.solving import METHODS as KNAPSACK_METHODS
 from qkpbound.cqk.simplex.projecting import METHODS as SIMPLEX_METHODS
 from qkpbound.generator import generate
+from qkpbound.instance import Instance
 from qkpbound.search.node import Node
 from qkpbound.search.solving import solve
 from qkpbound.smooth.minimizing import METHODS as SMOOTH_METHODS
@@ -54,6 +55,18 @@ def _sparse() -> None:
         solve(instance, _SECONDS)
 
 
+def _rows() -> None:
+    groups, budgets = np.arange(90) // 6 == np.arange(15)[:, None], generate(60, 0, kind="budgets5")
+    losses = Instance(-abs(generate(90).Q), np.ones(90), 90)
+    points = np.random.default_rng(0).normal(size=(60, 5))
+    concave = Instance(-points @ points.T, np.ones(60), 20).with_constraints(
+        (np.ones((1, 60)), 20, 20)
+    )
+    for instance in (losses.with_constraints((groups, 1, 1)), budgets, concave):
+        bound(instance, time_limit=_SECONDS)
+        solve(instance, _SECONDS)
+
+
 def _proofs() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for kind in ("correlated", "exactly"):
@@ -89,6 +102,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "bounds": _bounds,
     "searches": _searches,
     "sparse": _sparse,
+    "rows": _rows,
     "proofs": _proofs,
     "continuous": _continuous,
 }

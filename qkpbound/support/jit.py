@@ -33,6 +33,11 @@ def vector_kernel(function: F) -> F:
     return compiled(function, fastmath=set(VECTOR_MATH))
 
 
+def inlined(function: F) -> F:
+    """Compile a part of a kernel that allocates nothing, without its arrays' reference counts."""
+    return compiled(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+
+
 def compiled(function: F, **options: Any) -> F:
     """Compile on first use, and keep the code on disk if any folder is writable."""
     # numba names cache files by __qualname__ and misses edits to callees in other files.

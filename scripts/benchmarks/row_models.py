@@ -109,6 +109,27 @@ KINDS: dict[str, tuple[Callable[[Random, int], qb.Instance], int]] = {
 }
 
 
+def bound_by(plain: qb.Instance, rows: str, random: Random) -> qb.Instance:
+    """Under rows that its optimum breaks: five `conflicts` among the items of that, or a `count`
+    or two `budgets` at nine tenths of what it uses.
+    """
+    x = qb.solve(plain, threads=1).x
+    if rows == "conflicts":
+        pairs = random.choice(np.flatnonzero(x), (5, 2), replace=False)
+        return plain.with_constraints((_incidence(pairs, plain.n), -np.inf, 1))
+    A = np.ones((1, plain.n)) if rows == "count" else random.integers(1, 50, (2, plain.n))
+    return plain.with_constraints((A, -np.inf, 0.9 * A @ x // 1))
+
+
+def least_alike(random: Random, n: int, k: int) -> qb.Instance:
+    """Exactly k of n non-negative vectors in 32 dimensions, with the least sum of cosines."""
+    points = random.random((n, 32))
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    cosines = points @ points.T
+    np.fill_diagonal(cosines, 0.0)
+    return qb.Instance(cosines / 2, sense="min", constraints=(np.ones(n), k, k))
+
+
 def disguised(instance: qb.Instance, random: Random) -> qb.Instance:
     """The same model with its items and rows shuffled, and a third of the items complemented.
 

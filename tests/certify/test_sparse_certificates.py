@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 import pytest
-from sparse_samples import assert_holds, sparse_instance, values_of
+from sparse_samples import assert_holds, junk, sparse_instance, values_of
 
 import qkpbound as qb
 from qkpbound.certify import from_splits, programme
@@ -31,13 +31,6 @@ SEEDS = range(60)
 
 def sample(seed, **shape):
     return Problem.of(sparse_instance(seed, **shape)), np.random.default_rng(seed)
-
-
-def junk(random, shape):
-    values = random.normal(size=shape) * 10.0 ** random.integers(-2, 3)
-    if values.size and random.random() < 0.2:
-        values.flat[0] = random.choice([np.nan, np.inf, -np.inf, 1e300])
-    return values
 
 
 def ring(n):
@@ -127,7 +120,7 @@ def test_junk_cycles_and_triangles_lower_no_selection():
         steps = random.integers(2 * m, size=starts[-1]).astype(np.int32)
         for other in (
             with_cycles(problem, Cycles(starts, steps, junk(random, count))),
-            with_triangles(problem, junk(random, (m, 4)), float(junk(random, 1)[0])),
+            with_triangles(problem, junk(random, (m, 4))),
         ):
             assert (values_of(other)[1] >= values_of(problem)[1]).all()
 

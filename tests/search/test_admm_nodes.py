@@ -26,8 +26,9 @@ def admm_nodes(monkeypatch, no_heuristics):
         return run(self, at)
 
     monkeypatch.setattr(SdpTechnique, "run", noting)
-    steering.leave_out(monkeypatch, "probing", "lowrank")
-    steering.tune(monkeypatch, small_items=0, subtree_work=1, sparse_least_items=99)
+    steering.leave_out(monkeypatch, "probing", "lowrank", "lp", "rlt")
+    steering.tune(monkeypatch, small_items=0, small_row_items=0)
+    steering.tune(monkeypatch, subtree_work=1, sparse_least_items=99)
     steering.tune(monkeypatch, factored_least_items=3, admm_advantage=1e9, admm_widest_gap=np.inf)
     steering.tune(monkeypatch, admm_patient_items=0, admm_root_stall=(2, 0.7))
     brief = {"_BATCH": 8, "SEPARATION_MOST_ITEMS": 8, "_BATCHES_BEFORE_TRIANGLES": 2}

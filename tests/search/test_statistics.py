@@ -4,7 +4,6 @@ import json
 import logging
 import pickle
 
-import numpy as np
 import pytest
 from long_support import deepen, hard
 from study_support import command_line
@@ -77,11 +76,9 @@ def test_a_bad_name_is_refused(call, without, message):
 
 def test_a_run_says_once_what_would_have_applied(tmp_path, caplog):
     grid = qb.generate(400, kind="grid")
-    counted = grid.with_constraints((np.ones(400), 0, 150))
     runs = {
         "a proof": (grid, {"proof": tmp_path / "proof"}),
         "chosen cut families": (grid, {"families": "triangle", "node_limit": 1}),
-        "further rows": (counted, {}),
     }
     for reason, (instance, options) in runs.items():
         caplog.clear()

@@ -36,9 +36,11 @@ def as_small(patch):
     steering.short_subtrees(patch, 1e4)
     steering.factored_leads(patch)
     steering.turns_at_once(patch)
+    steering.rows_lead(patch)
 
 
 def as_large(patch):
+    steering.tune(patch, small_row_items=0, lp_pairs=9)
     steering.tune(patch, small_items=0, lowrank_items=(1, 99), linearisation_least_items=0)
     steering.tune(patch, factored_least_items=3, admm_advantage=1e9, admm_widest_gap=np.inf)
     steering.tune(patch, peeling_least_items=0, peeling_most_left=1, tiny_items=0, subtree_work=1)

@@ -105,6 +105,8 @@ def test_ctrl_c_returns_the_rows_so_far():
 @pytest.mark.parametrize("family", BUILT_IN)
 def test_every_family_tightens_the_bound_of_cwics(family):
     instance = generate(8, density=1.0, seed=4)
+    if family == "clique":  # few items must fit for any two to be in conflict
+        instance = Instance(np.diag([9, 8, 9, 7]) + 1, [6, 7, 6, 8], 11)
     plain, cut = (
         bound(instance, "cwics", start="a", families=families, max_iterations=5)
         for families in ([], [family])

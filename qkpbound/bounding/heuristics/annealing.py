@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from qkpbound.bounding.context import Context
-from qkpbound.bounding.protocol import EVERY_FEATURE, Feature, Heuristic, Phase, Turn
+from qkpbound.bounding.protocol import Heuristic, Phase, Turn
 from qkpbound.bounding.settings import SETTINGS
+from qkpbound.bounding.structure import is_sparse, long_rows
 from qkpbound.bounding.tabulating import tabulated
+from qkpbound.certify.prices import with_prices
 from qkpbound.heuristics import annealing
 from qkpbound.model.problem import FREE, Problem
 from qkpbound.support.stop import Stop
@@ -18,16 +20,21 @@ _FLIP_WORK, _FLIPS_PER_SECOND = 20, 6e7
 
 
 class Annealing(Heuristic):
-    """In the tree it works on the root's core, for ever longer."""
+    """In the tree it works on the root's core, for ever longer.
+
+    Further rows are only priced in a cooling. It is the crossing that obeys them.
+    """
 
     name, after, share = "annealing", "implications", SETTINGS.annealing_share
-    supports = EVERY_FEATURE - {Feature.ROWS}
 
     def applies(self, at: Context) -> bool:
+        plain = at.run.incumbent.prepared.plain
+        if not len(plain.pair_ids) and long_rows(plain):
+            return False  # the heuristics for rows do better
         if at.phase is not Phase.TREE:
             return at.suits_sparse()
         self.price = max(self.price, _FLIP_WORK * SETTINGS.annealing_sweeps * at.root.n)
-        return not at.root.rows.size and at.scheduler.leader(at) is None
+        return (not at.root.rows.size or is_sparse(at.root)) and at.scheduler.leader(at) is None
 
     def run(self, at: Context, short: bool = False) -> Turn | None:
         if at.phase is Phase.TREE:
@@ -58,12 +65,13 @@ def _anneal(problem: Problem, at: Context, flips: float, coolings: int, stop: St
         return
     flips, random = min(flips, _FLIPS_PER_SECOND * stop.remaining()), at.run.random.spawn(1)[0]
     sweeps, last = max(int(flips / coolings / problem.n), SETTINGS.least_sweeps), None
-    incumbent = at.run.incumbent
+    incumbent, priced = at.run.incumbent, with_prices(problem, problem.rows, at.row_prices(problem))
 
     def crossed(one: Bools, *others: Bools) -> bool:
         """Solve over the items on which the selections differ, if those fall apart."""
         core = problem.restricted(np.where((one != np.array(others)).any(axis=0), FREE, one))
-        return tabulated(core, incumbent, math.inf, SETTINGS.crossing_effort, stop) is not None
+        effort, prices = SETTINGS.crossing_effort, at.row_prices(core)
+        return tabulated(core, incumbent, math.inf, effort, stop, prices) is not None
 
     for turn in range(coolings):
         if stop:
@@ -71,7 +79,7 @@ def _anneal(problem: Problem, at: Context, flips: float, coolings: int, stop: St
         x = incumbent.x
         best = np.zeros(problem.n, dtype=bool) if x is None else x[problem.items] == 1
         heat = annealing.WARM if turn % 3 == 2 else annealing.HOT
-        found = annealing.annealed(problem, best, heat, sweeps, random, stop)
+        found = annealing.annealed(priced, best, heat, sweeps, random, stop)
         incumbent.offer(problem, found)
         if last is not None and not crossed(found, best, last):
             crossed(found, best)

@@ -28,7 +28,7 @@ class NeighbourhoodSearch(Persistent):
     With no selection, the rounded point takes its place, which is RENS (Berthold, 2014).
     """
 
-    name, after, price = "neighbourhood_search", "farkas", SETTINGS.highs_price
+    name, price = "neighbourhood_search", SETTINGS.highs_price
     patience = SETTINGS.highs_patience
 
     def advance(self, at: Context) -> float:

@@ -6,7 +6,7 @@ from qkpbound.bounding.context import Context
 from qkpbound.bounding.protocol import EVERY_FEATURE, Feature, Lead, Phase, Technique, Turn
 from qkpbound.bounding.relaxing import relax
 from qkpbound.bounding.settings import SETTINGS
-from qkpbound.relaxations.factored import FACTORED, MOST_CORNERS, Visit, visit
+from qkpbound.relaxations.factored import FACTORED, MOST_CORNERS, Visit, fits_factor, visit
 from qkpbound.relaxations.protocol import Task
 
 
@@ -22,11 +22,12 @@ class FactoredSdp(Technique):
     _entry_work, _drop = SETTINGS.factored_node_work, math.inf
 
     def applies(self, at: Context) -> bool:
-        if at.size > FACTORED.most_items or not at.suits_dense():
+        if not (fits_factor(at.node.problem) and at.suits_dense()):
             return False
         if at.phase is Phase.THOROUGH or not at.scheduler.searching:
             return at.phase is Phase.THOROUGH or at.node.problem.rows.size > 0
-        return at.size >= SETTINGS.factored_least_items and not at.lead.insists
+        needless = at.lead.insists or (at.lead.suffices and at.phase is not Phase.TREE)
+        return at.size >= SETTINGS.factored_least_items and not needless
 
     def run(self, at: Context) -> Turn:
         if at.phase is Phase.THOROUGH or not at.scheduler.searching:
@@ -40,12 +41,14 @@ class FactoredSdp(Technique):
                 at.call("tabu")
             if not at.done():
                 node.sharpen(found.relaxed)
-        at.report("factored")
-        self._learn(found, (n + 30) ** 2, at.parent.estimate)
+        at.report(FACTORED.name)
+        self._learn(
+            found, (n + 30) ** 2, at.parent.estimate if at.parent.name == self.name else math.nan
+        )
         gap, one = found.estimate - incumbent.threshold, self._entry_work * (n + 30) ** 2
         depth = min(max(gap, 0.0) / self._drop if math.isfinite(gap) else n, n)
         forecast = min(one * (2 ** (depth + 1) - 1), SETTINGS.beyond_any_run)
-        at.factored = node.problem, found.relaxed, min(forecast, SETTINGS.convex_nodes * one)
+        at.factored = node.problem, found.relaxed
         return Turn(found.work, Lead(self.name, forecast, found.estimate))
 
     def _learn(self, found: Visit, entries: int, before: float) -> None:

@@ -10,7 +10,7 @@ from qkpbound.relaxations.cycles.start import CycleStart
 class Implications(Technique):
     """What it leaves is often narrow enough for the dynamic programme."""
 
-    name, supports = "implications", frozenset({Feature.NODE, Feature.RULE})
+    name, supports = "implications", frozenset({Feature.ROWS, Feature.NODE, Feature.RULE})
 
     def applies(self, at: Context) -> bool:
         started = CycleStart in at.node.memory and at.suits_sparse()

@@ -20,6 +20,10 @@ class Linearisation(Technique):
         problem = at.node.problem
         large = problem.n > SETTINGS.linearisation_least_items
         thin = large and len(problem.pair_ids) < 0.1 * problem.n**2
+        if problem.rows.size and (
+            at.has_turn("odd_cycles") or (at.suits_lp() and at.has_turn("lp"))
+        ):
+            return False  # they price the rows better
         return _comes_first(at) or ((thin or not fits_workspace(problem)) and is_wanted(at))
 
     def run(self, at: Context) -> Turn:

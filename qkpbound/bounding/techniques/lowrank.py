@@ -16,7 +16,7 @@ class LowRank(Technique):
     def applies(self, at: Context) -> bool:
         least, most = SETTINGS.lowrank_items
         sized = least <= at.size <= (SDP.most_items if at.node.log.active else most)
-        return sized and "sdp" not in at.bounds and at.suits_dense()
+        return sized and "sdp" not in at.bounds and at.suits_large_sdp()
 
     def run(self, at: Context) -> Turn:
         return relax(at, LOWRANK)

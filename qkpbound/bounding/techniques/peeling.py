@@ -6,7 +6,7 @@ from contextlib import closing
 import numpy as np
 
 from qkpbound.bounding.context import Context
-from qkpbound.bounding.protocol import OpenNode, Outcome, Phase, Technique, Turn
+from qkpbound.bounding.protocol import Feature, OpenNode, Outcome, Phase, Technique, Turn
 from qkpbound.bounding.settings import SETTINGS
 from qkpbound.bounding.subproblem import Subproblem
 from qkpbound.certify import round_down
@@ -24,7 +24,8 @@ _PRICE_SHARE = 0.999
 class Peeling(Technique):
     """Its nodes are linearisations of the problem that has the hubs and then aggregated items."""
 
-    name, phases, supports = "peeling", frozenset({Phase.STRONG, Phase.TREE}), frozenset()
+    name, phases = "peeling", frozenset({Phase.STRONG, Phase.TREE})
+    supports = frozenset({Feature.ROWS})
     _kept: tuple[Problem, Peeled | None] | None = None
 
     def applies(self, at: Context) -> bool:
@@ -67,9 +68,9 @@ class Peeling(Technique):
 def _peeled(problem: Problem, at: Context) -> Peeled | None:
     """The problem with aggregated items, if that is far smaller."""
     wanted, large = at.run.incumbent.threshold - problem.offset, SETTINGS.peeling_least_items
-    if problem.rows.size or problem.n < large or problem.capacity <= 0 or not 0 < wanted < math.inf:
+    if problem.n < large or problem.capacity <= 0 or not 0 < wanted < math.inf:
         return None
-    small = peeled(problem, _PRICE_SHARE * wanted / problem.capacity, at.stop)
+    small = peeled(problem.objective_only(), _PRICE_SHARE * wanted / problem.capacity, at.stop)
     # Where the hubs cannot fill the knapsack, the aggregated items would make up the bound.
     enough = problem.weights @ small.core > problem.capacity
     return small if enough and small.core.mean() <= SETTINGS.peeling_most_left else None

@@ -6,7 +6,7 @@ from qkpbound.bounding.context import Context
 from qkpbound.bounding.protocol import USUAL_PHASES, Feature, Lead, Phase, Technique, Turn
 from qkpbound.bounding.relaxing import relax
 from qkpbound.bounding.settings import SETTINGS
-from qkpbound.relaxations.factored import FACTORED, FactoredStart
+from qkpbound.relaxations.factored import FactoredStart, fits_factor
 from qkpbound.relaxations.protocol import Stall
 from qkpbound.relaxations.sdp import SDP, SEPARATION_MOST_ITEMS, TRIANGLES
 from qkpbound.relaxations.sdp.admm import SdpStart
@@ -18,7 +18,7 @@ class Sdp(Technique):
     name, phases, share = "sdp", USUAL_PHASES - {Phase.FIRST}, 0.0
 
     def applies(self, at: Context) -> bool:
-        if at.size > SDP.most_items or not at.suits_dense():
+        if at.size > SDP.most_items or not at.suits_large_sdp():
             return False
         return at.phase is not Phase.TREE or (self._can_lead(at) and _has_a_start(at))
 
@@ -43,7 +43,7 @@ class Sdp(Technique):
     def _can_lead(self, at: Context) -> bool:
         if Feature.CUTS in at.scheduler.features:
             return at.size <= SEPARATION_MOST_ITEMS
-        if at.size > FACTORED.most_items:
+        if not fits_factor(at.node.problem):
             return True
         sized = at.size >= SETTINGS.factored_least_items and FactoredStart not in at.node.memory
         # Under a proof its nodes cost several times as much, which the factored SDP's do not.

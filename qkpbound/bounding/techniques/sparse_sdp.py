@@ -12,7 +12,7 @@ class SparseSdp(Technique):
     """For where the LP leaves a gap that branching would not close."""
 
     name, phases = "sparse_sdp", USUAL_PHASES - {Phase.FIRST}
-    supports = frozenset({Feature.NODE, Feature.RULE})
+    supports = frozenset({Feature.ROWS, Feature.NODE, Feature.RULE})
 
     def applies(self, at: Context) -> bool:
         if not (at.suits_sparse() and is_frustrated(at.node.problem)):

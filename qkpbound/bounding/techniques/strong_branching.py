@@ -17,7 +17,7 @@ from qkpbound.certify import Certificate
 from qkpbound.certify import workspace as layout
 from qkpbound.certify.workspace import FREE_COUNT, SideConstraints, Snapshots, Workspace
 from qkpbound.model.problem import FREE
-from qkpbound.relaxations.factored import FACTORED
+from qkpbound.relaxations.factored import fits_factor
 from qkpbound.relaxations.lagrangian import fits_workspace, start_workspace
 from qkpbound.relaxations.protocol import Relaxed
 from qkpbound.relaxations.sdp import SEPARATION_MOST_ITEMS
@@ -37,6 +37,8 @@ class StrongBranching(Technique):
     def applies(self, at: Context) -> bool:
         scheduler, problem = at.scheduler, at.node.problem
         if not scheduler.searching or scheduler.allows("subtree_search", at):
+            return False
+        if at.phase is Phase.FIRST and at.lead.name:  # a bound that suits the model has claimed
             return False
         if Feature.CUTS in scheduler.features and problem.n <= SEPARATION_MOST_ITEMS:
             return False
@@ -58,7 +60,7 @@ class StrongBranching(Technique):
 def _subtree_forecast(at: Context) -> float:
     """From a short search whose bound is not used. Zero means that no rival need be tried."""
     problem = at.node.problem
-    rival = SETTINGS.factored_least_items <= problem.n <= FACTORED.most_items
+    rival = SETTINGS.factored_least_items <= problem.n and fits_factor(problem)
     wide = work_by_gap(at) > SETTINGS.wide_gap_work or problem.rows.size
     if not (rival and wide and at.gap_in_degrees() >= SETTINGS.narrow_gap):
         return 0.0

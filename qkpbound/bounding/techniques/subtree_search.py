@@ -18,6 +18,8 @@ class SubtreeSearch(Technique):
     supports, share = frozenset({Feature.ROWS, Feature.PROOF}), SETTINGS.trial_share
 
     def applies(self, at: Context) -> bool:
+        if at.phase is Phase.FIRST and at.has_turn("convex_search"):
+            return False
         return at.scheduler.searching and fits_workspace(at.node.problem) and at.suits_dense()
 
     def run(self, at: Context) -> Turn:

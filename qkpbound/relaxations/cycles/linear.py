@@ -5,6 +5,7 @@ from itertools import count
 from qkpbound import certify
 from qkpbound.relaxations.cycles.start import CycleStart
 from qkpbound.relaxations.cycles.sweeps import sweep
+from qkpbound.relaxations.memory import Reach
 from qkpbound.relaxations.protocol import Relaxation, Relaxed, Stall, Steps, Task
 
 # A pair's pace, times the mean size of the pairs' profits. Smaller ones converge more slowly.
@@ -22,12 +23,14 @@ def steps(task: Task) -> Steps:
     for turn in count():
         point, rows = start.opened(problem, _PACE, 0.0)
         entries = _PASSES * (problem.n + len(problem.pair_ids) + len(rows.cycles.steps))
+        entries += _PASSES * len(problem.rows.items)
         batch = min(max(_SLICE // entries, 1), _SWEEPS)
         for _ in range(_SWEEPS // batch):
             if not stop:
                 sweep(point, rows, batch, _PASSES)
         start = start.after(point, rows)
         task.memory.keep(problem, start.lean())
+        task.memory.keep(problem, start.rows, Reach.SAME_ROWS)
         yield Relaxed(certify.from_splits(*start.linearised(problem)), start.x)
         if problem.pairs.profits.min(initial=0.0) < 0:
             start = start.renewed(problem, turn, stop)

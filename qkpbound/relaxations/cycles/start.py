@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from qkpbound.certify.cycles import Cycles, with_cycles, with_triangles
+from qkpbound.certify.prices import with_prices
 from qkpbound.model.problem import Problem
 from qkpbound.model.transfer import Transfer, carried
 from qkpbound.relaxations.cycles import pool
 from qkpbound.relaxations.cycles.separation import violated
 from qkpbound.relaxations.cycles.sweeps import CENTRE, FREE, PACE, TRIANGLES, Point, Rows
+from qkpbound.relaxations.pricing import NO_PRICES, RowPrices
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Floats, Ints
 
@@ -27,8 +29,9 @@ class CycleStart(NamedTuple):
     pair_ids: Ints
     x: Floats
     pairs: Floats  # z, and the triangles' multipliers
-    price: float
+    price: float  # of the capacity
     cycles: Cycles
+    rows: RowPrices = NO_PRICES
 
     @classmethod
     def cold(cls, problem: Problem, x: Floats) -> "CycleStart":
@@ -36,7 +39,7 @@ class CycleStart(NamedTuple):
         first, second, profits = problem.pairs
         pairs = np.zeros((len(profits), 5))
         pairs[:, 0] = x[first] + x[second] - 2 * x[first] * x[second]
-        return cls(problem.pair_ids, x, pairs, 0.0, pool.NO_CYCLES)
+        return cls(problem.pair_ids, x, pairs, 0.0, pool.NO_CYCLES, RowPrices.none(problem))
 
     def moved(self, move: Transfer, problem: Problem) -> "CycleStart":
         """Cycles through an item that is now fixed are left to the triangles."""
@@ -46,11 +49,13 @@ class CycleStart(NamedTuple):
         whole = pool.totals(self.cycles, 1 * (steps < 0)) == 0
         cycles = pool.chosen(self.cycles._replace(steps=steps), whole)
         x, pairs = move.vector(self.x, problem.level), carried(self.pairs, ids, problem.pair_ids)
-        return CycleStart(problem.pair_ids, x, pairs, self.price, cycles)
+        return CycleStart(
+            problem.pair_ids, x, pairs, self.price, cycles, self.rows.moved(move, problem)
+        )
 
     def linearised(self, problem: Problem) -> tuple[Problem, Floats]:
-        """The problem with its cycles priced in, and the splits that the triangles amount to."""
-        priced = with_cycles(problem, self.cycles)
+        """The problem with its cycles and further rows priced in, and the triangles' splits."""
+        priced = with_prices(with_cycles(problem, self.cycles), problem.rows, self.rows.values)
         both, neither, second, first = self.pairs[:, 1:].T
         profits = priced.pairs.profits
         leaning = np.where(profits >= 0, first - second, both - neither)
@@ -58,7 +63,11 @@ class CycleStart(NamedTuple):
 
     def lagrangian(self, problem: Problem) -> Problem:
         """The problem with every row priced in."""
-        return with_triangles(with_cycles(problem, self.cycles), self.pairs[:, 1:], self.price)
+        priced = with_triangles(with_cycles(problem, self.cycles), self.pairs[:, 1:])
+        return with_prices(priced, problem.all_rows, self._prices(problem))
+
+    def _prices(self, problem: Problem) -> Floats:
+        return np.append(self.rows.values, self.price)[: problem.all_rows.size]
 
     def lean(self) -> "CycleStart":
         """With only the cycles that have a multiplier."""
@@ -82,14 +91,16 @@ class CycleStart(NamedTuple):
         pairs = np.empty((len(own), TRIANGLES + 4))
         pairs[:, CENTRE], pairs[:, TRIANGLES:] = self.pairs[:, 0], self.pairs[:, 1:]
         pairs[:, FREE], pairs[:, PACE] = pairs[:, CENTRE] + pace / holds * by_pair, pace / holds
-        point = Point(np.c_[self.x + paces * by_item, self.x, paces], pairs, np.array([self.price]))
+        point = Point(np.c_[self.x + paces * by_item, self.x, paces], pairs, self._prices(problem))
         cycles = self.cycles._replace(multipliers=self.cycles.multipliers.copy())
-        return point, Rows(problem.pairs, cycles, problem.weights, problem.capacity, slack)
+        return point, Rows(problem.pairs, cycles, problem.all_rows, slack)
 
     def after(self, point: Point, rows: Rows) -> "CycleStart":
         """What the sweeps have made of it."""
         x, pairs = point.items[:, CENTRE].clip(0, 1), np.delete(point.pairs, [FREE, PACE], axis=1)
-        return CycleStart(self.pair_ids, x, pairs, float(point.price[0]), rows.cycles)
+        further, rest = np.split(point.prices, [len(self.rows.ids)])
+        prices = self.rows._replace(values=further)
+        return CycleStart(self.pair_ids, x, pairs, float(rest.sum()), rows.cycles, prices)
 
 
 def slopes(problem: Problem) -> tuple[Floats, Floats]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from qkpbound.certify.cycles import Cycles
 from qkpbound.model.problem import Pairs
+from qkpbound.model.rows import Rows as LinearRows
 from qkpbound.support.jit import kernel
 from qkpbound.support.types import Floats
 
@@ -30,16 +31,15 @@ class Point(NamedTuple):
 
     items: Floats
     pairs: Floats
-    price: Floats
+    prices: Floats
 
 
 class Rows(NamedTuple):
-    """The triangles of these pairs, the cycles and the knapsack. x is clipped `slack` beyond."""
+    """The triangles of these pairs, the cycles and `all_rows`. x is clipped `slack` beyond."""
 
     pairs: Pairs
     cycles: Cycles
-    weights: Floats
-    capacity: float
+    linear: LinearRows
     slack: float
 
 
@@ -54,7 +54,7 @@ def project(point: Point, rows: Rows, passes: int) -> None:
     for _ in range(passes):
         _triangles(point, rows.pairs, rows.slack)
         _cycles(point.pairs, rows.cycles)
-        _knapsack(point, rows.weights, rows.capacity, rows.slack)
+        _linear(point, rows.linear, rows.slack)
 
 
 @kernel
@@ -106,12 +106,18 @@ def _cycles(own: Floats, cycles: Cycles) -> None:
 
 
 @kernel
-def _knapsack(point: Point, weights: Floats, capacity: float, slack: float) -> None:
-    items, excess, norm = point.items, -capacity, 1e-300
-    for i in range(len(items)):
-        excess += weights[i] * _clip(items[i, FREE], slack)
-        norm += weights[i] * weights[i] * items[i, PACE]
-    change = max(excess / norm, -point.price[0])
-    point.price[0] += change
-    for i in range(len(items)):
-        items[i, FREE] -= change * weights[i] * items[i, PACE]
+def _linear(point: Point, rows: LinearRows, slack: float) -> None:
+    items, prices = point.items, point.prices
+    for r in range(len(prices)):
+        entries = range(np.uint64(rows.starts[r]), np.uint64(rows.starts[r + 1]))
+        use, norm = 0.0, 1e-300
+        for k in entries:
+            i, value = np.uint64(rows.items[k]), rows.values[k]
+            use += value * _clip(items[i, FREE], slack)
+            norm += value * value * items[i, PACE]
+        use += norm * prices[r]
+        change = (use - min(max(use, rows.low[r]), rows.high[r])) / norm - prices[r]
+        prices[r] += change
+        for k in entries:
+            i = np.uint64(rows.items[k])
+            items[i, FREE] -= change * rows.values[k] * items[i, PACE]

@@ -6,10 +6,12 @@ from itertools import count
 from typing import NamedTuple
 
 from qkpbound.certify.lifted import semidefinite_seconds
+from qkpbound.model.problem import Problem
 from qkpbound.relaxations.factored.solver import Factored, FactoredStart
 from qkpbound.relaxations.memory import Reach
 from qkpbound.relaxations.protocol import Relaxation, Relaxed, Stall, Steps, Task
 
+MOST_PLAIN_ITEMS = 500
 MOST_CORNERS = 7  # of a polygonal cut
 # Steps before a certificate that is to prune, and before one that only orders the search.
 _CLOSING_STEPS, _PASSING_STEPS = 50, 20
@@ -29,6 +31,11 @@ class Visit(NamedTuple):
     unit: float
     work: float
     cold: bool
+
+
+def fits_factor(problem: Problem) -> bool:
+    """Whether it is quicker than the ADMM, which is slow on further rows."""
+    return problem.n <= (FACTORED.most_items if problem.rows.size else MOST_PLAIN_ITEMS)
 
 
 def steps(task: Task) -> Steps:
@@ -81,4 +88,4 @@ def _started(task: Task) -> Factored:
     return Factored(task.problem, task.x, task.memory.recall(FactoredStart, task.problem))
 
 
-FACTORED = Relaxation("factored", steps, Stall(2, 0.05), 500, semidefinite_seconds)
+FACTORED = Relaxation("factored", steps, Stall(2, 0.05), 700, semidefinite_seconds)

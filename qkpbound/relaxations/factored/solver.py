@@ -91,12 +91,12 @@ class Factored:
         except np.linalg.LinAlgError:
             least = 0.0
         certificate, semidefinite = signs.from_diagonal(form, diagonal - least, 1e-9 * unit)
-        # Branching on an undecided item under many cuts moves the bound most.
+        # Branching on an undecided item under many cuts, with much curvature, moves the bound most.
         x, lengths = self.x, squares.vectors.starts[1:] - squares.vectors.starts[:-1]
         load = np.bincount(
             squares.vectors.places, np.repeat(squares.multipliers, lengths), len(diagonal)
         )
-        scores = (x * (1 - x) + 1e-3) * (load[1:] + 1e-3)
+        scores = (x * (1 - x) + 1e-3) * (load[1:] + 1e-3) * semidefinite.diagonal()[1:]
         return Relaxed(certificate, x, None, semidefinite, scores, multipliers=self)
 
     def snapshot(self) -> FactoredStart:
@@ -108,6 +108,18 @@ class Factored:
         pulls = (self._pulls + self._base @ self._factor).astype(np.float32)
         state = self._factor.copy(), squares, self._side_ids[rows.owners], rows, covers
         return FactoredStart(self.unit, *state, self._zero_ids, pulls, self._space.diagonal.copy())
+
+    def added(self) -> tuple[Squares, Products]:
+        """The polygons and the rows' products that the last certificate has added.
+
+        The products are owned by their rows' places in `all_rows`, or by -1 for a lower limit.
+        """
+        rows, (vectors, multipliers) = self.problem.all_rows, self.squares
+        places = carried(np.arange(1, rows.size + 1), rows.ids % (1 << 30), self._side_ids) - 1
+        products = self.rows._replace(
+            owners=places[self.rows.owners], multipliers=self.unit * self.rows.multipliers
+        )
+        return Squares(vectors, self.unit * multipliers), products
 
     @property
     def _early(self) -> bool:

@@ -12,7 +12,7 @@ from qkpbound.model.transfer import Transfer
 from qkpbound.support.types import Bools, Floats, Ints
 
 # With cuts, the solution's rank is about 0.4 n, and a lower one spoils the certificate.
-_RANKS = ((64, 32), (210, 64), (500, 128), (math.inf, 32))
+_RANKS = ((64, 32), (210, 64), (700, 128), (math.inf, 32))
 # A pair with so many times a small profit is a penalty, which a multiplier cancels from the start.
 _PENALTY_RATIO = 12
 
