@@ -74,9 +74,9 @@ class Context:
 
     @property
     def unfolded(self) -> Problem:
-        """The core without the penalties that stand for two-item rows, unless under a proof."""
+        """The core without the penalties that stand for two-item rows."""
         core, prepared = self.node.problem, self.run.incumbent.prepared
-        if prepared.unfolded is prepared.problem or self.node.log.active:
+        if prepared.unfolded is prepared.problem:
             return core
         if self._unfolded[0] is not core:
             plain = prepared.plain.objective_only().restricted(core.state(prepared.plain.n))
@@ -148,10 +148,18 @@ class Context:
         if self.scheduler.allows(name, self):
             self.scheduler.give_turn(self.scheduler.entries[name], self, *arguments)
 
-    def absorb(self, certificate: Certificate, stage: str, multipliers: Any = None) -> None:
+    def absorb(
+        self,
+        certificate: Certificate,
+        stage: str,
+        multipliers: Any = None,
+        unfolded: Problem | None = None,
+    ) -> None:
         """Add and report a bound that brings no relaxed point."""
         node = self.node
-        node.absorb(Relaxed(certificate, node.x, scores=node.scores, multipliers=multipliers))
+        node.absorb(
+            Relaxed(certificate, node.x, scores=node.scores, multipliers=multipliers), unfolded
+        )
         self.report(stage)
 
     def shrink(self) -> None:

@@ -8,6 +8,7 @@ from qkpbound.certify.slacks import Slacks, take_back
 from qkpbound.certify.tangent import IF_IN, IF_OUT, Overestimator, from_tangent
 from qkpbound.model.problem import FREE
 from qkpbound.model.rows import Rows, propagate
+from qkpbound.proving.tangents import Nodes, put_node
 from qkpbound.relaxations.convex import active_set
 from qkpbound.relaxations.convex.active_set import (
     HEIGHT,
@@ -42,13 +43,14 @@ class Model(NamedTuple):
     others: Rows
     profits: Floats
     offset: float
+    steps: tuple[float, float] = (0.0, 0.0)  # to which a proof rounds the tangents and the prices
 
 
 class Stack(NamedTuple):
     """The open nodes, one in each row, and the search's DEPTH, NODES and WORK.
 
     `numbers` has a node's bound, terms, signs and floors. `places` has the start in the `arena` of
-    its tableau, which its table follows, and the number of its variables.
+    its tableau, which its table follows, the number of its variables, and its link for `Nodes`.
     """
 
     states: Ints
@@ -60,30 +62,47 @@ class Stack(NamedTuple):
 
 @kernel
 def descend(
-    model: Model, stack: Stack, scratch: Floats, threshold: float, work: float, nodes: int
+    model: Model,
+    stack: Stack,
+    log: Nodes | None,
+    scratch: Floats,
+    threshold: float,
+    work: float,
+    nodes: int,
 ) -> int:
     """Go on until FINISHED, or PAUSED at a limit, or until the state just above the stack is a
     selection that has been FOUND. `scratch` is left with the last node's results.
     """
     (states, numbers, places, arena, totals), n = stack, scratch.shape[1]
     prices, kept = np.empty(len(model.scales)), np.empty(n + len(model.scales), dtype=np.int64)
+    point = np.empty(len(model.shape.factor))
     while totals[DEPTH] and totals[WORK] < work and totals[NODES] < nodes:
         top = int(totals[DEPTH]) - 1
         state, own, start, size = states[top], numbers[top], places[top, 0], places[top, 1]
-        if start + 2 * size * (size + HEIGHT) > len(arena):
+        full = start + 2 * size * (size + HEIGHT) > len(arena)
+        if log is not None:
+            full |= log.count[0] == len(log.links)
+        if full:
             totals[WORK] = work
             break
         block = arena[start : start + size * (size + HEIGHT)].reshape(size + HEIGHT, size)
         totals[NODES] += 1
-        totals[WORK] += _bound(model, state, own, block, scratch, prices, threshold)
+        free = np.count_nonzero(state == FREE) if log is not None else 0
+        totals[WORK] += _bound(model, state, own, block, scratch, (point, prices), threshold)
+        forced = log is not None and (own[0] == -np.inf or np.count_nonzero(state == FREE) < free)
         is_open, k = own[0] >= threshold and own[0] > -np.inf, -1
         if is_open:
             for i in range(n):
                 if state[i] == FREE and min(scratch[IF_OUT, i], scratch[IF_IN, i]) < threshold:
                     state[i] = scratch[IF_OUT, i] < threshold
             k = _choice(model, state, block, own[0] - threshold, scratch[SCORES])
+        item, link = int(block[size + NAME, k]) if k >= 0 else -1, 0
+        if log is not None:
+            link = 2 * put_node(log, places[top, 2], item, forced, own[0], point, prices)
         if k >= 0:
             _branch(stack, block, k, kept)
+            for child in (top, top + 1):
+                places[child, 2] = link + states[child, item]
             continue
         totals[DEPTH] -= 1
         if is_open and _value_up(model, state) >= threshold:
@@ -98,11 +117,11 @@ def _bound(
     own: Floats,
     block: Floats,
     scratch: Floats,
-    prices: Floats,
+    multipliers: tuple[Floats, Floats],
     threshold: float,
 ) -> float:
     """Solve a node from its parent's optimum, and put its bound in `own`. Returns the work."""
-    n, size, root = len(state), block.shape[1], model.shape
+    n, size, root, (point, prices) = len(state), block.shape[1], model.shape, multipliers
     tableau, table, x, upper = block[:size], block[size:], scratch[X], own[0]
     if upper < threshold or not propagate(model.others, state):
         own[0] = -np.inf
@@ -128,13 +147,24 @@ def _bound(
             if name < n:
                 x[name] = table[VALUE, k]
             else:
-                prices[name - n] = table[PRICE, k] / model.scales[name - n]
-        upper, pivots = from_tangent(shape, model.priced, state, x, prices, scratch), pivots + more
+                prices[name - n] = _rounded(
+                    table[PRICE, k] / model.scales[name - n], model.steps[1]
+                )
+        upper = from_tangent(shape, model.priced, state, x, prices, scratch, point, model.steps[0])
+        pivots += more
         if upper < threshold or not cut_off:
             break
     own[0] = upper
     rows = 4 * len(model.priced.items) + 8 * len(model.others.items)
     return 1500 + 20 * seen + root.factor.size + rows + (pivots + 4) * size * (size / 2 + 20)
+
+
+@inlined
+def _rounded(price: float, step: float) -> float:
+    """To a multiple of a step, unless that is 0, by a factor that fits in an int64."""
+    if not step:
+        return price
+    return min(max(np.rint(price / step), -(2.0**60)), 2.0**60) * step if price == price else 0.0
 
 
 @inlined

@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from qkpbound.bounding.preparation import Prepared
+from qkpbound.bounding.settings import SETTINGS
 from qkpbound.certify import next_value
 from qkpbound.instance import Instance
 from qkpbound.model.problem import Problem
@@ -24,10 +25,19 @@ class Incumbent:
 
     A selection is of interest only if it beats the `cutoff`, and the best so far by more than a
     share `gap`. `value` is the best one's, rounded down, and `ceiling` the same rounded up.
+
+    To a proof, which is exact, even selections within the tolerance of the best are of interest.
+    While it is `strict`, the threshold lets them through. The verdict does not wait for them.
     """
 
     def __init__(
-        self, instance: Instance, prepared: Prepared, cutoff: float | None = None, gap: float = 0.0
+        self,
+        instance: Instance,
+        prepared: Prepared,
+        cutoff: float | None = None,
+        gap: float = 0.0,
+        *,
+        strict: bool = False,
     ) -> None:
         self.instance, self.prepared, self._gap = instance, prepared, gap
         self._sign, self._lock = int(sign_of(instance)), threading.Lock()
@@ -48,7 +58,9 @@ class Incumbent:
         self._cutoff = maximised(instance, cutoff)
         self.has_cutoff = self._cutoff > -math.inf
         self._beyond_cutoff = self._above(self._cutoff)
-        self.threshold = max(prepared.least, self._beyond_cutoff)
+        self.threshold = self._enough = max(prepared.least, self._beyond_cutoff)
+        self._least_threshold, self._ties = self.threshold, 0
+        self.strict = strict and not gap and not (problem.granularity and not problem.noise)
 
     def offer(self, problem: Problem, chosen: Bools) -> bool:
         """Consider a selection of a problem's free items. Returns whether it is the new best."""
@@ -69,11 +81,28 @@ class Incumbent:
         with self._lock:
             if total <= self._total:
                 return False
-            best = x.astype(np.int64), total, *self._levels(total)
+            value, ceiling, proof, enough = self._levels(total)
+            beyond = max(math.nextafter(value, math.inf), self._least_threshold)
+            threshold, self._ties = beyond if self.strict else enough, 0
+            best = (x.astype(np.int64), total, value, ceiling), (proof, enough, threshold)
             # One statement with no calls, so that a second Ctrl-C cannot leave them mismatched.
-            self.x, self._total, self.value, self.ceiling, self._proof, self.threshold = best
+            (self.x, self._total, self.value, self.ceiling), (
+                self._proof, self._enough, self.threshold
+            ) = best  # fmt: skip
         self.on_improvement()
         return True
+
+    def offer_leaf(self, problem: Problem, chosen: Bools) -> None:
+        """One that a search could not prune. After too many in vain, strictness is given up."""
+        if not self.offer(problem, chosen) and self.strict:
+            self._ties += 1
+            if self._ties > SETTINGS.most_ties:
+                self.tolerate()
+
+    def tolerate(self) -> None:
+        """End strictness."""
+        with self._lock:
+            self.strict, self.threshold = False, self._enough
 
     def bounds(self, upper: float) -> tuple[float, float]:
         """The instance's lower and upper bound, rounded outwards, given the problem's."""
@@ -89,7 +118,7 @@ class Incumbent:
         """The status that a certified bound brings about, if any."""
         if self.x is None and (upper < self.prepared.least or upper == -math.inf):
             return "infeasible"
-        if upper >= self.threshold:
+        if upper >= self._enough:
             return None
         # A gap can lift the threshold above the cutoff, so the bound must be held against both.
         if self._total < self._cutoff and upper < self._beyond_cutoff:
@@ -97,8 +126,8 @@ class Incumbent:
         return "optimal" if upper <= self._proof else "converged"
 
     def _levels(self, total: Exact) -> tuple[float, float, float, float]:
-        """For a new best: `value`, `ceiling`, the bound that proves it optimal, and `threshold`."""
-        threshold = max(self.threshold, self._above(total))
+        """For a new best: `value`, `ceiling`, the bound that proves it, and the threshold."""
+        threshold = max(self._enough, self._above(total))
         if self._gap:
             # The gap is measured on the lower bound, which is the certified one when minimising.
             share = self._gap if self._sign > 0 else self._gap / (1 + self._gap)

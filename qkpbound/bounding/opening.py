@@ -23,7 +23,7 @@ from qkpbound.cuts.families import is_builtin
 from qkpbound.errors import InputError
 from qkpbound.instance import Instance
 from qkpbound.model.problem import FREE
-from qkpbound.proving.journal import ProofFile, writing
+from qkpbound.proving.file import ProofFile, writing
 from qkpbound.proving.log import NO_LOG, ProofLog
 from qkpbound.proving.preparation import ProofContext
 from qkpbound.relaxations.cutting import Cutting
@@ -50,6 +50,7 @@ class Request(NamedTuple):
     proof: Any = None
     # What a search has to work with, or None if the run does not branch.
     search: frozenset[Feature] | None = None
+    resumable: bool = False  # whether a later run may go on with its proof
 
 
 def carry_out(
@@ -58,8 +59,10 @@ def carry_out(
     """Open the root, work on it, and give the result. The options are those of `Run`."""
     if request.proof is not None:
         _check_provable(request)
-    at = None
-    with nullcontext() if request.proof is None else writing(request.proof) as file:
+    at, lasting = None, request.resumable
+    with (
+        nullcontext() if request.proof is None else writing(request.proof, lasting=lasting) as file
+    ):
         with clock.catching_interrupts():
             at = begin(request, clock, file, **options)
             _open(at, request.state)
@@ -93,10 +96,12 @@ def begin(request: Request, clock: Stop, file: ProofFile | None = None, **option
         level = maximised(instance, cutoff)
         prepared, found = prepare(instance, rows, state, clock, earlier, level)
     else:
-        context = ProofContext(instance, state, file)
-        plain, found = context.given if context.faithful else context.problem, None
-        prepared = Prepared(context.given, context.problem, plain, faithful=context.faithful)
-    incumbent = Incumbent(instance, prepared, cutoff, gap)
+        # Each run of one proof must prepare the instance alike, whatever time it has.
+        context = ProofContext(instance, state, Stop() if request.resumable else clock)
+        forms, found = (context.given, context.problem, context.plain), context.found
+        prepared = Prepared(*forms, context.shift, context.excluded, context.faithful)
+    strict = file is not None and request.search is not None
+    incumbent = Incumbent(instance, prepared, cutoff, gap, strict=strict)
     for x in (start, found):
         if x is not None and ((state == FREE) | (state == x)).all():
             incumbent.offer_whole(x)
@@ -108,7 +113,9 @@ def begin(request: Request, clock: Stop, file: ProofFile | None = None, **option
         memory = parent.memory.copy(Reach.ANY_DATA) if parent else Memory()
         node = Subproblem.at(prepared.problem, state, memory)
     node.pruned = max(node.pruned, prepared.excluded)
-    node.log = NO_LOG if file is None else ProofLog(context, lambda: incumbent.threshold)
+    node.log = (
+        NO_LOG if file is None else ProofLog.of_root(context, file, lambda: incumbent.threshold)
+    )
     features = (request.search or frozenset()) | ({Feature.PROOF} if file else set())
     cutting = Cutting(prepared.given, request.families, request.user_cuts)
     run, searching = Run(incumbent, clock, **options), request.search is not None

@@ -148,7 +148,7 @@ def prepare(
 def _presolved(plain: Prepared, state: Ints, stop: Stop) -> tuple[Prepared, Bools | None, bool]:
     """With its penalties as rows, or else milder. False means that the fixings may pay one."""
     suits = True
-    for problem, shift, excluded in rewritings(plain.problem):
+    for problem, shift, excluded, _ in rewritings(plain.problem):
         if (x := feasible_selection(problem, state, stop)) is not None:
             changes = {"shift": plain.shift + shift, "excluded": excluded, "faithful": False}
             return replace(plain, problem=problem, **changes), x, suits  # type: ignore[arg-type]

@@ -28,7 +28,7 @@ def relax(
 ) -> Turn:
     """With so many times the node's effort, and for a `share` of its time at most.
 
-    A `problem` stands for the core, with the same items and the same value for each selection.
+    A `problem` is the core's unfolded form.
     Under a proof the steps are taken on a copy of the node, and only the last is written down.
     """
     node, problem, proved = at.node, problem or at.node.problem, at.node.log.active
@@ -44,8 +44,8 @@ def relax(
         if proved and last is not None:
             fixes = np.min(copy.certificate[1:], initial=math.inf) < at.run.incumbent.threshold
             if last.multipliers and (fixes or copy.certificate.upper < node.certificate.upper):
-                node.absorb(last)
-            node.x = last.x
+                node.absorb(last, problem)
+            node.x, node.scores = last.x, last.scores
             at.report(method.name)
     # A relaxation gives up a little early when it sees that its next step would not end in time.
     at.run.short_of_time |= at.stop.remaining() <= 3 * method.least_seconds(problem.n)

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from qkpbound.bounding.incumbent import Incumbent
+from qkpbound.bounding.settings import SETTINGS
 from qkpbound.bounding.statistics import Statistics
 from qkpbound.result import Progress, Step
 from qkpbound.support.cores import blas_limit
@@ -38,7 +39,7 @@ class Run:
         self.statistics = Statistics()
         incumbent.on_improvement = self.statistics.note_selection
         self.history: list[Step] = []
-        self.upper = math.inf
+        self.upper = self._exact_until = math.inf
         self.nodes = self.earlier_nodes = 0
         self.open_parts = self.workers = 0
         self.short_of_time = self.solver_failed = False
@@ -80,7 +81,8 @@ class Run:
         """Why the run has ended."""
         stalled = "solver_failed" if self.solver_failed else "converged"
         stalled = "time_limit" if self.short_of_time else stalled
-        return self.stop.reason() or ("iteration_limit" if self.all_nodes else stalled)
+        reason = self.incumbent.verdict(self.upper) or self.stop.reason()
+        return reason or ("iteration_limit" if self.all_nodes else stalled)
 
     @property
     def all_nodes(self) -> int:
@@ -106,7 +108,12 @@ class Run:
             self.threads = threads
 
     def _reason(self) -> str | None:
-        if status := self.incumbent.verdict(self.upper) or self._clock.reason():
-            return status
+        incumbent, ended = self.incumbent, self._clock.reason()
+        status = incumbent.verdict(self.upper)
+        if status and incumbent.strict and self.upper >= incumbent.threshold and not ended:
+            self._exact_until = min(self._exact_until, 2 * self.elapsed() + SETTINGS.exact_seconds)
+            status = status if self.elapsed() > self._exact_until else None
+        if status or ended:
+            return status or ended
         spent = self._max_iterations is not None and len(self.history) >= self._max_iterations
         return "iteration_limit" if spent else None

@@ -47,6 +47,12 @@ class Settings:
     first_node_seconds: float = 0.3  # a subtree search's, until a node has been timed
     timing_weight: float = 0.3  # of each new timing, as nodes get quicker with depth
 
+    # --- Exact proofs for decimal profits, which must visit every selection that ties with the best
+    most_ties: int = 100  # more usually means exponentially many
+    exact_seconds: float = (
+        1.0  # once it is optimal to ten digits, beside as long again as that took
+    )
+
     # --- Sparse cores
     sparse_least_items: int = 17  # fewer close at once, with no further kernel to compile
     # Beyond this share of all pairs, or these mean degrees with gains alone and with losses,

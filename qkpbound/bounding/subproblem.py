@@ -51,10 +51,11 @@ class Subproblem:
         """A certified bound on every selection in the node, but those offered to the incumbent."""
         return max(self.pruned, round_down(self.problem, self.certificate.upper))
 
-    def absorb(self, relaxed: Relaxed) -> None:
-        """Add what a relaxation of the core has proved."""
+    def absorb(self, relaxed: Relaxed, unfolded: Problem | None = None) -> None:
+        """Add what a relaxation has proved of the core, or of its unfolded form."""
         if not math.isnan(relaxed.upper):
-            self.certificate = self.log.bound(self.problem, self.certificate, relaxed)
+            forms = self.problem, unfolded or self.problem
+            self.certificate = self.log.bound(*forms, self.certificate, relaxed)
             self.x, self.scores = relaxed.x, relaxed.scores
 
     def sharpen(self, relaxed: Relaxed) -> None:
@@ -75,9 +76,8 @@ class Subproblem:
         """Fix what is forced, and go on with the smaller problem."""
         threshold, before = incumbent.threshold, self.problem
         upper, if_out, if_in = self.certificate
-        if not self.log.active:  # every item is out or in, which a proof would need a step for
-            upper = float(np.maximum(if_out, if_in).min(initial=upper))
-            self.certificate = Certificate(upper, if_out, if_in)
+        upper = float(np.maximum(if_out, if_in).min(initial=upper))  # every item is out or in
+        self.certificate = Certificate(upper, if_out, if_in)
         if upper < threshold or upper == -math.inf:
             return
         state = before.implied(decided := self._decided(threshold))
@@ -93,7 +93,7 @@ class Subproblem:
             elif problem.n:
                 return
             else:
-                incumbent.offer(problem, state[:0] == 1)
+                incumbent.offer_leaf(problem, state[:0] == 1)
                 self.log.selection(problem.taken)
         self.certificate = Certificate.flat(-math.inf, problem.n)
 

@@ -89,7 +89,7 @@ class Subtree:
         # Valuing a leaf on all the data would cost more than the search of a small core.
         small = problem.n < SETTINGS.worth_shrinking * self._incumbent.n
         if not small or trivial_bound(problem, 1 * chosen) >= self._incumbent.threshold:
-            self._incumbent.offer(problem, chosen)
+            self._incumbent.offer_leaf(problem, chosen)
         else:
             space.totals[layout.WORK] += SETTINGS.leaf_work
         self._log.flush(buffer)

@@ -6,7 +6,7 @@ from qkpbound.bounding.incumbent import Incumbent
 from qkpbound.bounding.settings import SETTINGS
 from qkpbound.certify import round_down
 from qkpbound.certify.moves import planned
-from qkpbound.certify.programme import programme
+from qkpbound.certify.programme import Tabulated, programme
 from qkpbound.certify.sums import with_sums
 from qkpbound.model.ordering import narrow_ordering
 from qkpbound.model.problem import Problem
@@ -25,25 +25,28 @@ def tabulated(
     effort: float,
     stop: Stop,
     prices: Floats | None = None,
-) -> float | None:
+) -> Tabulated | None:
     """Offer the best selection, and bound them all. None means that the graph is too wide.
 
     The work ends once the `known` bound is met. `prices` are for the further rows.
     """
     if problem.capacity < 0:
-        return -math.inf
+        return Tabulated(-math.inf, problem)
     entries = min(SETTINGS.programme_entries * effort, SETTINGS.programme_most_entries)
     penalty = 4 * max(known - incumbent.threshold, 0.0) + problem.scale
-    relaxed, sums = with_sums(problem, prices, penalty if penalty < math.inf else problem.size)
+    penalty = penalty if penalty < math.inf else problem.size
+    relaxed, sums = with_sums(problem, prices, penalty)
     entries += _ENTRIES_PER_ITEM * problem.n
     if (order := narrow_ordering(relaxed, entries, stop, sums.items)) is None:
         return None
-    plan = planned(relaxed, order, capacity_price(relaxed, order, stop), sums)
+    price = capacity_price(relaxed, order, stop)
+    plan, states = planned(relaxed, order, price, sums), 1
     width, most = SETTINGS.programme_first_width, SETTINGS.programme_most_width
     upper, enough = math.inf, round_down(problem, known)
     while width <= most and min(upper, known) >= incumbent.threshold and not stop:
         threshold = incumbent.threshold
         answer = programme(plan, threshold, problem.granularity, enough, width, stop)
+        states = max(states, answer.most_states)
         if answer.chosen is not None:
             incumbent.offer(problem, answer.chosen)
         upper, spare = (
@@ -55,4 +58,4 @@ def tabulated(
         # With no better selection in sight, a width is skipped if its run would be followed anyway.
         skips = incumbent.threshold == threshold and min(spare, most / width) > _WIDENING
         width *= _WIDENING ** (1 + skips)
-    return upper
+    return Tabulated(upper, problem, penalty, sums, order, price, plan, states)

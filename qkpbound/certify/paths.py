@@ -9,6 +9,7 @@ that crosses a term both ways draws on it once, since one broken link is all tha
 A literal is twice an item, plus 1 if it is taken.
 """
 
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -39,23 +40,41 @@ class _Network(NamedTuple):
     costs: Floats
 
 
+@dataclass
+class Chains:
+    """For a proof: the price of capacity, and batches of chains' lengths, literals and flows."""
+
+    ratio: float = 0.0
+    batches: list[tuple[Ints, Ints, Floats]] = field(default_factory=list)
+
+
 @np.errstate(all="ignore")
-def from_paths(problem: Problem, splits: Floats, threshold: float, stop: Stop) -> Certificate:
+def from_paths(
+    problem: Problem, splits: Floats, threshold: float, stop: Stop, chains: Chains | None = None
+) -> Certificate:
     """As `from_splits`, with fixing bounds that are lowered until they fall below the threshold."""
     splits = np.clip(np.nan_to_num(splits), 0.0, 1.0)
     profits, constant, error = split_profits(problem, splits)
     plain = close(problem, profits, constant, error)
+    ratio = break_ratio(profits, problem.weights, problem.capacity)
+    if chains is not None:
+        chains.ratio = ratio
     if not threshold <= plain.upper < np.inf or threshold == -np.inf:
         return plain
-    ratio = break_ratio(profits, problem.weights, problem.capacity)
     surplus = profits - ratio * problem.weights
     network = _network(problem, splits, surplus)
     margin = error + sum_error(_MOST_DRAWS, float(network.costs.sum()) + abs(plain.upper))
     wanted = (plain.upper - threshold) * (1 + 10 * _CRUMB) + 2 * margin
     paid, literals = np.zeros(2 * problem.n), 2 * np.arange(problem.n) + (surplus < 0)
+    room = 0 if chains is None else min(problem.n, _PROBES_BETWEEN_LOOKS) * (_MOST_DRAWS + 1)
+    found = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
     for start in range(0, problem.n, _PROBES_BETWEEN_LOOKS):
         if not stop:
-            _probe(network, literals[start : start + _PROBES_BETWEEN_LOOKS], wanted, paid)
+            origins = literals[start : start + _PROBES_BETWEEN_LOOKS]
+            count, size = _probe(network, origins, wanted, paid, found)
+            if chains is not None:
+                lengths, members = found[0][:count].astype(int), found[1][:size].astype(int)
+                chains.batches.append((lengths, members, np.minimum(found[2][:count], wanted)))
     limits = plain.upper + margin - paid
     return plain.joined(Certificate(plain.upper, limits[0::2], limits[1::2]))
 
@@ -76,14 +95,23 @@ def _network(problem: Problem, splits: Floats, surplus: Floats) -> _Network:
 
 
 @kernel
-def _probe(network: _Network, literals: Ints, wanted: float, paid: Floats) -> None:
-    """Pack chains from each literal, shortest first, and then restore the terms."""
-    starts, heads, terms, costs = network
+def _probe(
+    network: _Network, literals: Ints, wanted: float, paid: Floats, found: tuple[Ints, Ints, Floats]
+) -> tuple[int, int]:
+    """Pack chains from each literal, shortest first, and then restore the terms.
+
+    They are put in `found` unless that is empty. Returns their number, and that of their literals.
+    """
+    (starts, heads, terms, costs), (lengths, members, flows) = network, found
+    count = filled = 0
     seen, search, crumb = np.zeros(len(paid), dtype=np.int64), 0, _CRUMB * wanted
     tree = np.zeros((_MOST_LOOKS + 2, 3), dtype=np.int64)  # a literal, its parent, the term between
     drawn, before = np.empty(_MOST_DRAWS, dtype=np.int64), np.empty(_MOST_DRAWS)
     for origin in literals:
         total, looks, draws, last = costs[origin], 0, 0, -1.0
+        if len(flows) and total < wanted:
+            lengths[count], members[filled], flows[count] = 1, origin, total
+            count, filled = count + 1, filled + 1
         while last < total < wanted and looks < _MOST_LOOKS:
             last, search, size, place = total, search + 1, 1, 0
             tree[0, 0], seen[origin] = origin, search
@@ -104,7 +132,12 @@ def _probe(network: _Network, literals: Ints, wanted: float, paid: Floats) -> No
                     if flow <= 0.0 or draws + length > _MOST_DRAWS:
                         continue
                     total, link, term = total + flow, size - 1, head
-                    for _ in range(length):
+                    if len(flows):
+                        lengths[count], flows[count] = length, flow
+                        count, filled = count + 1, filled + length
+                    for back in range(length):
+                        if len(flows):
+                            members[filled - 1 - back] = tree[link, 0]
                         drawn[draws], before[draws] = term, costs[term]
                         costs[term], draws = max(costs[term] - flow, 0.0), draws + 1
                         term, link = tree[link, 2], tree[link, 1]
@@ -112,3 +145,4 @@ def _probe(network: _Network, literals: Ints, wanted: float, paid: Floats) -> No
         paid[origin] = total
         for k in range(draws - 1, -1, -1):
             costs[drawn[k]] = before[k]
+    return count, filled

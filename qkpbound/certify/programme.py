@@ -21,6 +21,9 @@ from qkpbound.certify.states import (
     settle,
     thin,
 )
+from qkpbound.certify.sums import NO_SUMS, Sums
+from qkpbound.model.ordering import Ordering
+from qkpbound.model.problem import Problem
 from qkpbound.support.jit import kernel
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Bools, Ints
@@ -38,6 +41,23 @@ class Answer(NamedTuple):
     chosen: Bools | None
     crowded: bool
     work: int
+    most_states: int = 1
+
+
+class Tabulated(NamedTuple):
+    """A bound on a core, and what a proof needs of the runs behind it.
+
+    The `penalty` is that of the two-item rows, and the `price` that of capacity.
+    """
+
+    upper: float
+    core: Problem
+    penalty: float = 0.0
+    sums: Sums = NO_SUMS
+    order: Ordering | None = None
+    price: float = 0.0
+    plan: Plan | None = None
+    most_states: int = 1
 
 
 class _Tally(NamedTuple):
@@ -55,6 +75,7 @@ class _Tally(NamedTuple):
     dropped: float
     crowded: bool
     work: int
+    most_states: int
 
 
 class _Trails:
@@ -95,7 +116,7 @@ def programme(
     if not math.isfinite(top + error):
         return Answer(math.inf, None, False, 0)
     trails, step = _Trails(length), max(granularity - 2 * error, 0.0)
-    tally = _Tally(0, 0, 1, threshold - 2 * error, -math.inf, (0, 0, 0), -math.inf, False, 0)
+    tally = _Tally(0, 0, 1, threshold - 2 * error, -math.inf, (0, 0, 0), -math.inf, False, 0, 1)
     while tally.move < length and tally.states:
         if stop or trails.saved > _MOST_SAVED_STATES:
             tally = tally._replace(dropped=top, crowded=False)
@@ -108,7 +129,7 @@ def programme(
         made[trails.taken(*tally.leader)] = True
         chosen = plan.start ^ made[plan.owners]
     upper = min(top, max(tally.best, tally.dropped)) + error
-    return Answer(upper, chosen, tally.crowded, tally.work)
+    return Answer(upper, chosen, tally.crowded, tally.work, tally.most_states)
 
 
 @kernel
@@ -116,7 +137,7 @@ def _stretch(
     plan: Plan, tally: _Tally, both: tuple[States, ...], log: Ints, step: float, enough: float
 ) -> _Tally:
     """Make moves until their log is full, or it is time to look at the clock."""
-    move, made, count, level, best, leader, dropped, crowded, work = tally
+    move, made, count, level, best, leader, dropped, crowded, work, most = tally
     moves, top, width = plan.moves, plan.first[BOUND], len(both[0].codes) // 2
     look = work + _WORK_BETWEEN_LOOKS
     while move < len(moves.codes) and count and made < len(log) and work < look:
@@ -128,6 +149,7 @@ def _stretch(
             count = settle(moves.fields, old, count)
         count, short, fitting = advance(moves, move, old, count, new, level, plan.least_room)
         made, dropped, work = made + 1, max(dropped, short), work + count + _MOVE_WORK
+        most = max(most, count)
         if move >= moves.linked and fitting >= 0 and new.numbers[fitting, VALUE] > best:
             best = new.numbers[fitting, VALUE]
             leader = made, new.codes[fitting, TRAIL], new.codes[fitting, ORIGIN]
@@ -138,4 +160,4 @@ def _stretch(
             count, short = thin(new, count, (3 * width + 3) // 4, abs(top))
             dropped, crowded = max(dropped, short), True
         move += 1
-    return _Tally(move, made, count, level, best, leader, dropped, crowded, work)
+    return _Tally(move, made, count, level, best, leader, dropped, crowded, work, most)

@@ -16,7 +16,7 @@ from qkpbound.model.problem import Problem
 from qkpbound.model.rows import NO_ROWS, Rows
 from qkpbound.model.structure import is_pairwise, with_penalties
 from qkpbound.support.jit import kernel
-from qkpbound.support.types import Floats, Ints
+from qkpbound.support.types import Bools, Floats, Ints
 
 # The columns of a field: its first bit and width, the limits on its content, and the price.
 _SHIFT, _WIDTH, _LOW, _HIGH, _PRICE = range(5)
@@ -53,17 +53,29 @@ def with_sums(problem: Problem, prices: Floats | None, penalty: float) -> tuple[
     return priced.objective_only(), Sums(rows.chosen(summed), charged)
 
 
+def carried_rows(sums: Sums, order: Ordering) -> Bools:
+    """Which rows find bits above the ordering's slots."""
+    left, carried = _BITS - int(order.slots.max(initial=0)) - 1, []
+    for width in _widths(sums.rows):
+        carried.append(width <= min(_WIDEST, left))
+        left -= width * carried[-1]
+    return np.array(carried, dtype=bool)
+
+
+def _widths(rows: Rows) -> list[int]:
+    return [int(size).bit_length() for size in rows.totals(np.abs(rows.values)).tolist()]
+
+
 def packed(sums: Sums, order: Ordering) -> tuple[int, Floats, Ints]:
     """The first key, the fields above the ordering's slots, and what each of its items adds."""
-    (rows, prices), shift = sums, int(order.slots.max(initial=0)) + 1
+    (rows, prices), shift, widths = sums, int(order.slots.max(initial=0)) + 1, _widths(sums.rows)
     key, fields, additions = 0, [], np.zeros(order.items.max(initial=-1) + 1, dtype=np.int64)
-    for r in range(rows.size):
+    for r in np.flatnonzero(carried_rows(sums, order)).tolist():
         items, values = rows.row(r)
-        least, width = values[values < 0].sum(), int(np.abs(values).sum()).bit_length()
-        if width <= min(_WIDEST, _BITS - shift):
-            fields.append((shift, width, rows.low[r] - least, rows.high[r] - least, prices[r]))
-            additions[items] += values.astype(np.int64) << shift
-            key, shift = key + (int(-least) << shift), shift + width
+        least = values[values < 0].sum()
+        fields.append((shift, widths[r], rows.low[r] - least, rows.high[r] - least, prices[r]))
+        additions[items] += values.astype(np.int64) << shift
+        key, shift = key + (int(-least) << shift), shift + widths[r]
     return key, np.array(fields, dtype=float).reshape(-1, 5), additions[order.items]
 
 

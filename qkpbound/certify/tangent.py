@@ -36,6 +36,14 @@ class Overestimator(NamedTuple):
     size: float
 
 
+class Tangent(NamedTuple):
+    """What a proof of a bound needs: F, s, and a price for each of `all_rows`."""
+
+    factor: Floats
+    point: Floats
+    prices: Floats
+
+
 @np.errstate(all="ignore")
 def overestimator(terms: Floats, quadratic: Floats, factor: Floats, stop: Stop) -> Overestimator:
     """Of terms'(1, x) + x'Qx at 0-1 points, for a symmetric Q and any factor.
@@ -75,17 +83,26 @@ def of_semidefinite(upper: float, form: Floats, factor: Floats) -> Overestimator
 def at_point(problem: Problem, shape: Overestimator, x: Floats, prices: Floats) -> Certificate:
     """Certify any point, and a price for each of `all_rows`."""
     scratch, state = np.empty((3, problem.n)), np.full(problem.n, FREE, dtype=np.int8)
-    upper = from_tangent(shape, problem.all_rows, state, x, prices, scratch)
+    point = np.empty(len(shape.factor))
+    upper = from_tangent(shape, problem.all_rows, state, x, prices, scratch, point, 0.0)
     return Certificate(upper, scratch[IF_OUT], scratch[IF_IN])
 
 
 @vector_kernel
 def from_tangent(
-    shape: Overestimator, rows: Rows, state: Ints, x: Floats, prices: Floats, scratch: Floats
+    shape: Overestimator,
+    rows: Rows,
+    state: Ints,
+    x: Floats,
+    prices: Floats,
+    scratch: Floats,
+    point: Floats,
+    step: float,
 ) -> float:
     """Bound the selections with a state that obey the rows, at any x and any prices.
 
-    `scratch` gets the bounds with each item out and in.
+    `scratch` gets the bounds with each item out and in. `point` gets s, which is Fx, rounded
+    towards 0 to a multiple of the step unless that is 0.
     """
     n, profits, factor = len(state), scratch[PROFITS], shape.factor
     upper, reach, size = shape.terms[0], 1.0, 0.0
@@ -95,6 +112,7 @@ def from_tangent(
         s = 0.0
         for i in range(n):
             s += factor[k, i] * x[i]
+        point[k] = s = np.trunc(s / step) * step if step else s
         upper += s * s
         for i in range(n):
             profits[i] -= 2.0 * s * factor[k, i]

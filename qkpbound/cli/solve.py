@@ -11,6 +11,7 @@ from qkpbound.cli import inputs, running, techniques, verify
 from qkpbound.cli.outputs import check_outputs
 from qkpbound.errors import InputError
 from qkpbound.instance import Instance
+from qkpbound.proving.file import lasting_draft
 from qkpbound.result import Result
 from qkpbound.search.solving import solve
 from qkpbound.support.types import Ints
@@ -69,7 +70,8 @@ def command(
         if checkpoint is not None:
             numbered = [Path(f"{checkpoint}.{k + 1}") for k in range(len(instances))]
             checkpoints.extend(numbered if len(instances) > 1 else [checkpoint])
-            check_outputs([output, *checkpoints], plot, [file], reading)
+            drafts = [] if proof is None else [proof, lasting_draft(proof)]
+            check_outputs([output, *checkpoints, *drafts], plot, [file], reading)
 
     def runner(instance: Instance, last: Result | None, limit: Any, callback: Any) -> Result:
         usable = last is not None and last.x is not None and instance.fits(last.x)

@@ -1,7 +1,7 @@
 """Cuts on x alone, from the conflicts that the rows imply: cliques, and covers lifted by them."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,8 +18,20 @@ from qkpbound.support.types import Bools, Floats, Ints, Matrix
 # A search looks at the conflicts of the items with the largest x, in so many entries at most.
 _MOST_ENTRIES = 5_000_000
 _POSITIVE = 1e-6
-# An inequality coefficients'x <= limit.
-Found = Iterator[tuple[Floats, float]]
+
+
+class Inequality(NamedTuple):
+    """coefficients'x <= limit, for a clique or else a `cover`.
+
+    That has the id of its row, 1 if it is of the lower limit, and each item's set.
+    """
+
+    coefficients: Floats
+    limit: float
+    cover: tuple[int, int, Ints] | None = None
+
+
+Found = Iterator[Inequality]
 
 
 def _exclusive(rows: Rows, n: int) -> Matrix:
@@ -45,7 +57,7 @@ def cliques(rows: Rows, x: Floats) -> Found:
             others = np.flatnonzero(clashes[members].all(axis=0) & (clique == 0))
             among = (by_item[others] @ by_item[others].T).astype(bool).toarray()
             clique[others[_grown(among, np.ones(len(others), dtype=bool))]] = 1.0
-            yield clique, 1.0
+            yield Inequality(clique, 1.0)
 
 
 @kernel
@@ -70,7 +82,7 @@ def covers(rows: Rows, x: Floats) -> Found:
     """
     sets, n = _exclusive(rows, len(x)), len(x)
     parts = _partition(sets.indptr, sets.indices, np.argsort(-(sets @ x), kind="stable"), n)
-    for weights, capacity, flipped in knapsacks(rows, x):
+    for weights, capacity, flipped, source in knapsacks(rows, x):
         z, own = np.where(flipped, 1 - x, x), np.where(flipped, np.arange(n), parts)
         # Each set offers the item whose weight, with the heavier ones' z, is the most certain.
         order = np.lexsort((-weights, own))
@@ -84,7 +96,8 @@ def covers(rows: Rows, x: Floats) -> Found:
             least[own[items[cover]]] = weights[items[cover]]
             counted, limit = weights >= least[own], cover.sum() - 1.0
             if z @ counted > limit + MIN_VIOLATION:
-                yield np.where(flipped, -1.0, 1.0) * counted, limit - np.sum(counted & flipped)
+                signs, limit = np.where(flipped, -1.0, 1.0), limit - np.sum(counted & flipped)
+                yield Inequality(signs * counted, limit, (*source, own))
 
 
 @kernel
@@ -106,7 +119,7 @@ class _OnAllRows(Family):
     def by_heuristic(self, point: Point, stop: Stop) -> list[Cut]:
         knapsack = one_row(np.arange(len(point.x)), point.weights, -np.inf, point.capacity)
         found = self.search(stacked([point._rows, knapsack]), point.x)
-        return self.most_violated((linear_cut(a, b, self.name) for a, b in found), point, stop)
+        return self.most_violated((linear_cut(a, b, self.name) for a, b, _ in found), point, stop)
 
 
 class Cliques(_OnAllRows):

@@ -18,11 +18,15 @@ _VIOLATED = 1e-3
 
 
 class RowKnapsack(NamedTuple):
-    """weights'z <= capacity, where z is 1 - x for the `flipped` items and x for the others."""
+    """weights'z <= capacity, where z is 1 - x for the `flipped` items and x for the others.
+
+    Its `source` is the id of its row, and 1 if it is the lower limit of that.
+    """
 
     weights: Floats
     capacity: float
     flipped: Bools
+    source: tuple[int, int] = (-1, 0)
 
     def point(self, x: Floats, X: Floats) -> Point:
         """The point in terms of z."""
@@ -60,7 +64,7 @@ def knapsacks(rows: Rows, x: Floats) -> Iterator[RowKnapsack]:
             row[rows.row(r)[0]] = rows.row(r)[1] * (-1 if side else 1)
             room = (-rows.low[r] if side else rows.high[r]) - row[row < 0].sum()
             if room >= 0:
-                yield RowKnapsack(np.abs(row), float(room), row < 0)
+                yield RowKnapsack(np.abs(row), float(room), row < 0, (int(rows.ids[r]), side))
 
 
 class RowProducts(Family):

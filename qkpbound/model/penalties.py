@@ -7,7 +7,7 @@ of use when every M_k exceeds the size of the rest: then all that obeys the rows
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
@@ -30,11 +30,15 @@ _MOST_GUESSES = 3
 
 
 class Rewriting(NamedTuple):
-    """A problem with the penalties as rows. `excluded` bounds the selections that break those."""
+    """A problem with the penalties as rows. `excluded` bounds the selections that break those.
+
+    They are its last rows, and each has one of the `penalties`.
+    """
 
     problem: Problem
     shift: Fraction
     excluded: float
+    penalties: list[Fraction | float]
 
 
 class _Objective:
@@ -44,7 +48,7 @@ class _Objective:
         self.first, self.second = whole.pairs[:2]
         self.profits, self.shift = whole.pairs.profits.copy(), Fraction(0)
         self.rows: list[Rows] = []
-        self.least_penalty = math.inf
+        self.penalties: list[Fraction | float] = []
         self._linear, self._changed = whole.linear, dict[int, Fraction]()
 
     def own(self, item: int) -> Fraction:
@@ -58,9 +62,9 @@ class _Objective:
         linear[list(self._changed)] = [rounded(value, 1) for value in self._changed.values()]
         return linear
 
-    def require(self, rows: Rows, penalty: Fraction | float) -> None:
+    def require(self, rows: Rows, penalties: Iterable[Fraction | float]) -> None:
         self.rows.append(rows)
-        self.least_penalty = min(self.least_penalty, rounded(penalty, -1))
+        self.penalties += penalties
 
 
 def rewritings(whole: Problem) -> Iterator[Rewriting]:
@@ -76,11 +80,12 @@ def rewritings(whole: Problem) -> Iterator[Rewriting]:
             _take_out_items(objective, cut)
             pairs = Pairs(objective.first, objective.second, objective.profits)
             rest = whole.with_profits(objective.linear(), pairs)
-            if objective.rows and objective.least_penalty > 1.01 * rest.size + 1:
+            least = rounded(min(objective.penalties, default=0.0), -1)
+            if least > 1.01 * rest.size + 1:
                 most = (rest.size + rest.linear.sum() + rest.pairs.profits.sum()) / 2
-                excluded = float(most) - 0.999 * objective.least_penalty
-                rows = stacked([whole.rows, *objective.rows])
-                yield Rewriting(replace(rest, rows=rows), objective.shift, excluded)
+                rest = replace(rest, rows=stacked([whole.rows, *objective.rows]))
+                excluded = float(most) - 0.999 * least
+                yield Rewriting(rest, objective.shift, excluded, objective.penalties)
 
 
 def _gaps(objective: _Objective) -> list[float]:
@@ -110,7 +115,7 @@ def _without_squares(whole: Problem, squares: list[Square]) -> _Objective:
         by_item[items] = values.tolist()
         terms = by_item[objective.first[places]] * by_item[objective.second[places]] * (2 * penalty)
         objective.profits[places] = _plus_wholes(objective.profits[places], terms)
-        objective.require(one_row(items, values, target, target), Fraction(penalty))
+        objective.require(one_row(items, values, target, target), [Fraction(penalty)])
     return objective
 
 
@@ -125,7 +130,7 @@ def _take_out_pairs(objective: _Objective, cut: float) -> None:
     """Not both, at least one, and one only with the other."""
     first, second, profits = objective.first, objective.second, objective.profits
     rich = objective.linear() > cut
-    conflicts, either = profits < -cut, np.zeros(len(profits), dtype=bool)
+    conflicts, either = profits < -cut, dict[int, Fraction]()
     for k in np.flatnonzero(conflicts & rich[first] & rich[second]).tolist():
         ends, full = (int(first[k]), int(second[k])), Fraction(-profits[k])
         if (amount := min(full, *map(objective.own, ends))) > cut:
@@ -133,17 +138,16 @@ def _take_out_pairs(objective: _Objective, cut: float) -> None:
             for end in ends:
                 objective.add(end, -amount)
             objective.shift += amount
-            objective.least_penalty = min(objective.least_penalty, rounded(amount, -1))
-            either[k], conflicts[k], profits[k] = True, amount < full, rounded(amount - full, 1)
-    if either.any():
-        objective.require(_pair_rows(first[either], second[either], 1, 1, np.inf), math.inf)
+            either[k], conflicts[k], profits[k] = amount, amount < full, rounded(amount - full, 1)
+    if places := list(either):
+        objective.require(_pair_rows(first[places], second[places], 1, 1, np.inf), either.values())
     if conflicts.any():
         rows = _pair_rows(first[conflicts], second[conflicts], 1, -np.inf, 1)
-        objective.require(rows, -profits[conflicts].max())
+        objective.require(rows, (-profits[conflicts]).tolist())
     needs = _oriented(objective, profits > cut, cut)
     if needs:
         items, needed = np.array(list(needs)).T
-        objective.require(_pair_rows(items, needed, -1, -np.inf, 0), min(needs.values()))
+        objective.require(_pair_rows(items, needed, -1, -np.inf, 0), needs.values())
     profits[np.abs(profits) > cut] = 0.0
 
 
@@ -198,7 +202,7 @@ def _take_out_items(objective: _Objective, cut: float) -> None:
         own = objective.own(item)
         objective.add(item, -own)
         objective.shift += max(own, Fraction(0))
-        objective.require(one_row(np.array([item]), np.ones(1), own > 0, own > 0), abs(own))
+        objective.require(one_row(np.array([item]), np.ones(1), own > 0, own > 0), [abs(own)])
 
 
 def _pair_rows(first: Ints, second: Ints, sign: int, low: float, high: float) -> Rows:

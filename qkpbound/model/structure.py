@@ -118,6 +118,18 @@ def _folded(whole: Problem) -> Problem:
     return whole.with_profits(changed.linear, changed.pairs, changed.offset)
 
 
+def _clashes(rows: Rows) -> Ints:
+    groups = (rows.row(r)[0] for r in np.flatnonzero(_is_small_group(rows)).tolist())
+    within = (items[np.array(np.triu_indices(len(items), 1))] for items in groups)
+    return np.hstack([rows.broken_at(1, 1), *within])
+
+
+def forbidden_literals(rows: Rows) -> Ints:
+    """The pairs that `with_penalties` charges. A literal is twice an item, plus its value."""
+    others = (2 * np.array(rows.broken_at(*v)) + np.c_[[*v]] for v in ((0, 0), (0, 1), (1, 0)))
+    return np.hstack([2 * _clashes(rows) + 1, *others])
+
+
 def with_penalties(problem: Problem, penalty: float | None = None) -> Problem:
     """Subtract a penalty for each forbidden pair of values, which no feasible selection pays.
 
@@ -125,9 +137,7 @@ def with_penalties(problem: Problem, penalty: float | None = None) -> Problem:
     loses its own profit, and the penalty is chosen to suit the relaxations.
     """
     rows, n = problem.rows, problem.n
-    groups = (rows.row(r)[0] for r in np.flatnonzero(_is_small_group(rows)).tolist())
-    clashes = (items[np.array(np.triu_indices(len(items), 1))] for items in groups)
-    both = _marked(np.hstack([rows.broken_at(1, 1), *clashes]), n)
+    both = _marked(_clashes(rows), n)
     neither = _marked(np.array(rows.broken_at(0, 0)), n)
     alone = np.hstack([rows.broken_at(1, 0), rows.broken_at(0, 1)[::-1]])
     if not both.nnz + neither.nnz + alone.size:

@@ -47,9 +47,9 @@ class ProofBuffer(NamedTuple):
 
 
 def new_buffer(
-    context: ProofContext, problem: Problem, side: SideConstraints | None
+    context: ProofContext, problem: Problem, side: SideConstraints | None, labels: int
 ) -> ProofBuffer:
-    """An empty one, for a workspace of this problem."""
+    """An empty one, for a workspace of this problem. It has n + 1 labels from this one on."""
     rows, n, sides = problem.rows, problem.n, context.sides_at(problem)
     count, (least, most) = np.full(2, NO_ROW), problem.count_range
     for r in np.flatnonzero(rows.lengths == n).tolist():
@@ -62,7 +62,7 @@ def new_buffer(
     data, end = np.empty(FULL + room, np.uint8), np.zeros(1, np.int64)
     scale, weight = (math.frexp(x)[1] - 1 for x in (problem.scale, layout.weight_unit(problem)))
     table = np.vstack([sides[-1], count, priced]).astype(np.int64)
-    units, labels = (scale - context.exponent, weight), context.file.labels(n + 1)
+    units = scale - context.exponent, weight
     return ProofBuffer(data, end, problem.items.astype(np.int64), table, *units, labels)
 
 

@@ -2,25 +2,33 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from fractions import Fraction
 from functools import cached_property
+from hashlib import sha256
 from itertools import product
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from qkpbound.certify import round_up
+from qkpbound.heuristics.feasibility import feasible_selection
 from qkpbound.instance import Instance
 from qkpbound.model import presolve
 from qkpbound.model.granularity import BINARY_UNIT
 from qkpbound.model.pairs import FREE, Pairs
+from qkpbound.model.penalties import Rewriting, rewritings
 from qkpbound.model.problem import Problem
 from qkpbound.model.rows import NO_ROWS, Rows, stacked
 from qkpbound.model.structure import structured
-from qkpbound.proving.journal import Journal, ProofFile, literals
-from qkpbound.support.exact import WHOLE_LIMIT
+from qkpbound.proving.journal import encoded, literals
+from qkpbound.support.exact import WHOLE_LIMIT, rounded
 from qkpbound.support.inexact import InexactRows
-from qkpbound.support.types import Floats, Ints
+from qkpbound.support.stop import Stop
+from qkpbound.support.types import Bools, Floats, Ints
 from qkpbound.verify import InvalidProofError, model
 from qkpbound.verify.integers import Wholes, in_units
 
@@ -30,42 +38,65 @@ _UNIT_BITS, _LEAST_EXPONENT = 49, -1000
 NO_ROW = -1
 
 
-def taken_apart(value: float) -> tuple[int, int]:
-    """m and e with value = m 2^e."""
-    fraction, power = math.frexp(value)
-    return int(math.ldexp(fraction, 53)), power - 53
+def taken_apart(value: float | Fraction) -> tuple[int, int]:
+    """m and e with m 2^e equal to a float, or to a sum of floats."""
+    top, bottom = value.as_integer_ratio()
+    zeros = max((top & -top).bit_length() - 1, 0)
+    return top >> zeros, zeros + 1 - bottom.bit_length()
 
 
 class ProofContext:
-    """What the solvers and the checker agree on before the first node.
+    """What the solvers and the checker agree on before the first node: the `preamble`'s steps.
 
     `given` is the instance as the checker reads it, and `problem` what the solvers work on. `sides`
     has the checker's numbers for the upper and the lower limit of each of its rows, and last of its
-    knapsack.
+    knapsack. `plain` and `unfolded` lack the penalties for two-item rows. All objectives here are
+    `shift` below the checker's. If penalties have become rows, `found` is a selection that obeys
+    those, and `excluded` bounds all that do not.
     """
 
-    def __init__(self, instance: Instance, state: Ints, file: ProofFile) -> None:
-        self.file, self.n, self._journal = file, instance.n, Journal()
-        self.rows = model.Rows(instance)
+    def __init__(self, instance: Instance, state: Ints, stop: Stop) -> None:
+        self.n, self.rows, self.preamble = instance.n, model.Rows(instance), bytearray()
         self.given = given = _as_read(instance, self.rows)
         fitting = presolve.without_misfits(given)
-        # Fixings may pay a penalty, which must then keep its size.
-        milder = fitting if (state == 1).any() else presolve.with_milder_penalties(fitting)
+        rewriting, self.found = next(_with_selections(fitting, state, stop), (None, None))
+        if rewriting:
+            milder = rewriting.problem
+        else:  # fixings may pay a penalty, which must then keep its size
+            milder = fitting if (state == 1).any() else presolve.with_milder_penalties(fitting)
         self.faithful, folded = milder is fitting, structured(milder)
         self.exponent = max(math.frexp(folded.size)[1] - _UNIT_BITS, _LEAST_EXPONENT)
-        self.unit = math.ldexp(1.0, self.exponent)
+        self.unit, self.shift, self.excluded = (
+            math.ldexp(1.0, self.exponent),
+            Fraction(0),
+            -math.inf,
+        )
         self.objective = model.Objective(instance, self.exponent)
+        # The noise of decimals follows the size of the penalties, which would swamp the rest.
+        self._spacing = (
+            (0.0, 0.0) if rewriting and given.noise else (given.granularity, given.noise)
+        )
         fixings = literals(given.items, state)
-        self._journal.step("H", self.n, self.exponent, *taken_apart(given.granularity), fixings)
+        self._step("H", self.n, self.exponent, *taken_apart(self._spacing[0]), fixings)
         self._add_tightened(given.inexact)
-        self._originals = len(self.rows.listed)
-        self.problem = self._with_proved_rows(folded)
+        self._rewrite(given, fitting if rewriting else milder, NO_ROWS, with_items=True)
+        if rewriting:
+            self._add_penalties(rewriting)
+        self._originals, self.unfolded = len(self.rows.listed), self.objective
+        self.problem, self.plain = self._with_proved_rows(folded), milder
+        self._rewrite(milder, folded, folded.rows, with_items=False)
         is_whole = given.granularity and not given.noise and self.unit <= BINARY_UNIT
         if not is_whole or milder is not given or folded.pairs is not milder.pairs:
-            self._rewrite(given, milder, NO_ROWS, with_items=True)
-            self._rewrite(milder, folded, folded.rows, with_items=False)
-            self._adopt_objective()
-        file.commit(self._journal)
+            self.problem = self._adopted(self.problem, self.objective)
+            is_folded = self.objective is not self.unfolded
+            same = self._adopted(milder, self.unfolded) if is_folded else self.problem
+            self.plain = milder.with_objective_of(same)
+        self._first_cut, self.checksum = len(self.rows.listed), sha256(self.preamble).hexdigest()
+
+    @property
+    def cuts(self) -> list[model.Row]:
+        """The rows that have been derived since the preamble."""
+        return self.rows.listed[self._first_cut :]
 
     def sides_at(self, problem: Problem) -> Ints:
         """`sides` for a node's rows, and last for the knapsack."""
@@ -75,6 +106,36 @@ class ProofContext:
         """Numbers in the checker's unit, rounded up."""
         near = units.astype(float)
         return self.unit * np.where(np.abs(near) < WHOLE_LIMIT, near, np.nextafter(near, np.inf))
+
+    def derive(self, letter: str, *arguments: Wholes | int) -> tuple[int, bytes]:
+        """A new row's number, and its step. One that does not follow raises."""
+        rules = {"Q": self.rows.add_clique, "R": self.rows.add_sum, "r": self.rows.add_rounded}
+        (rules | {"G": self.rows.add_tightened})[letter](*arguments)  # type: ignore[operator]
+        return len(self.rows.listed) - 1, encoded(letter, *arguments)
+
+    def _step(self, letter: str, *arguments: Any) -> None:
+        self.preamble += encoded(letter, *arguments)
+
+    def _add_penalties(self, rewriting: Rewriting) -> None:
+        """A penalty M is M / 2 times s (s - 1), for the slack s of each limit of its row."""
+        rows, unit, sides, multiples = rewriting.problem.rows, Fraction(self.unit), [], []
+        for r, penalty in enumerate(rewriting.penalties, rows.size - len(rewriting.penalties)):
+            order = np.argsort(rows.row(r)[0])
+            items, values = (part[order].astype(np.int64) for part in rows.row(r))
+            for sign, limit in ((1, rows.high[r]), (-1, rows.low[r])):
+                if math.isfinite(limit):
+                    sides.append(([len(items)], items, sign * values, [int(sign * limit)]))
+                    multiples.append(Fraction(penalty) / 2 // unit)
+        arrays = np.array(multiples, object), *map(np.concatenate, zip(*sides, strict=True))
+        self._step("A", *arrays)
+        objective, most = self.objective.penalised(self.rows.add_unproved(*arrays[1:]), arrays[0])
+        # Bounds can be rounded to the granularity on either side of the shift.
+        spacing = Fraction(self._spacing[0]) or unit
+        spacing *= (spacing / unit).denominator
+        self.shift = rewriting.shift // spacing * spacing
+        self.objective = objective.plus(-int(self.shift / unit))
+        spaced = replace(rewriting.problem, granularity=self._spacing[0], noise=self._spacing[1])
+        self.excluded = round_up(spaced, rounded(most * unit - self.shift, 1))
 
     def _add_tightened(self, inexact: InexactRows | None) -> None:
         if inexact is not None:
@@ -86,7 +147,7 @@ class ProofContext:
     def _with_proved_rows(self, problem: Problem) -> Problem:
         """Each limit is the one that can be proved, which should be the one that was found."""
         rows, self.sides = problem.rows, np.full((problem.rows.size + 1, 2), NO_ROW)
-        if not self.given.rows.size:
+        if not self.given.rows.size and self.found is None:
             self.sides[-1, 0] = 0
             return problem
         limits, heavy = np.c_[rows.high, -rows.low], np.flatnonzero(problem.weights)
@@ -151,10 +212,9 @@ class ProofContext:
         return int(np.maximum(total, 0).sum()) + sum(self.rows.listed[r][2] for r in sources)
 
     def _derive(self, letter: str, *arguments: Wholes | int) -> int:
-        rules = {"Q": self.rows.add_clique, "R": self.rows.add_sum, "G": self.rows.add_tightened}
-        rules[letter](*arguments)  # type: ignore[operator]
-        self._journal.step(letter, *arguments)
-        return len(self.rows.listed) - 1
+        number, step = self.derive(letter, *arguments)
+        self.preamble += step
+        return number
 
     def _rewrite(self, old: Problem, new: Problem, rows: Rows, *, with_items: bool) -> None:
         """Share each pair's change among the values that its rows forbid, or else (1, 1)."""
@@ -177,18 +237,25 @@ class ProofContext:
         a, b, multiples = np.array(terms, dtype=object).T
         arguments = a.astype(np.int64), b.astype(np.int64), multiples
         with suppress(InvalidProofError):  # the solvers then go without it
-            self.objective.rewrite(self.rows, *arguments)
-            self._journal.step("W", *arguments)
+            self.objective = self.objective.rewritten(self.rows, self.rows.base, *arguments)
+            self._step("W", *arguments)
 
-    def _adopt_objective(self) -> None:
-        """The checker's own objective, whose feasible values have the instance's granularity."""
-        core = self.objective.core(np.full(self.n, FREE, np.int8))
+    def _adopted(self, problem: Problem, objective: model.Objective) -> Problem:
+        """With the checker's objective, whose feasible values have the instance's granularity."""
+        core = objective.core(np.full(self.n, FREE, np.int8))
         pairs = Pairs(
             core.first.astype(np.int32), core.second.astype(np.int32), self.floats(core.profits)
         )
         offset = float(self.floats(np.array([core.constant], dtype=object))[0])
-        problem = self.problem.with_profits(self.floats(core.linear), pairs, offset)
-        self.problem = replace(problem, granularity=self.given.granularity, noise=self.given.noise)
+        problem = problem.with_profits(self.floats(core.linear), pairs, offset)
+        return replace(problem, granularity=self._spacing[0], noise=self._spacing[1])
+
+
+def _with_selections(whole: Problem, state: Ints, stop: Stop) -> Iterator[tuple[Rewriting, Bools]]:
+    """The ways to read penalties as rows under which a selection is found."""
+    for rewriting in rewritings(whole):
+        if (x := feasible_selection(rewriting.problem, state, stop)) is not None:
+            yield rewriting, x
 
 
 def _as_read(instance: Instance, rows: model.Rows) -> Problem:

@@ -1,34 +1,31 @@
 """The multipliers of the semidefinite solvers, as terms of a proof."""
 
+import math
+
 import numpy as np
 
 from qkpbound.certify import signs
 from qkpbound.certify.knapsack import break_ratio
 from qkpbound.cuts.vectors import Vectors
 from qkpbound.proving.cuts import CutWriter
-from qkpbound.proving.derivation import Derivation, Derived
+from qkpbound.proving.derivation import HALVES, Derivation, Derived
+from qkpbound.proving.linear import add_cycles
+from qkpbound.relaxations.cycles.vectors import VectorDual
 from qkpbound.relaxations.factored.solver import Factored
 from qkpbound.relaxations.protocol import Relaxed
 from qkpbound.relaxations.sdp import SdpDual
 from qkpbound.support.types import Floats
 
-# Rounding a factor may cost this share of a closed node's margin, or of an open node's gap.
-_CLOSED_SHARE, _OPEN_SHARE = 0.3, 0.005
-_HALVES = np.array([0.5])
+# Keeps the inverse behind the tangents of a sensible size.
+_RIDGE = 1e-7
 
 
-def _with_factor(derivation: Derivation, matrix: Floats, upper: float) -> None:
-    """Add a semidefinite term, rounded at a loss that a bound of `upper` can afford."""
-    gap = upper - derivation.threshold
-    loss = -_CLOSED_SHARE * gap if gap < 0 else _OPEN_SHARE * min(gap, 0.01 * abs(upper))
-    derivation.add_semidefinite(matrix, loss)
-
-
-def from_admm(derivation: Derivation, dual: SdpDual, upper: float) -> Derived | None:
+def from_admm(derivation: Derivation, relaxed: Relaxed) -> Derived | None:
     """`certify.from_semidefinite`, for a dual of the ADMM or of the low-rank solver."""
+    dual: SdpDual = relaxed.multipliers
     start, problem, n = dual.start, derivation.problem, derivation.problem.n
     knapsack = derivation.sides[-1:, 0]
-    _with_factor(derivation, (start.dual + start.dual.T) / 2, upper)
+    derivation.add_semidefinite((start.dual + start.dual.T) / 2, relaxed.upper)
     if dual.cuts is not None:
         CutWriter(derivation).add_all(*dual.cuts)
     # (1 - x_i)(1 - x_j) is t (t - 1) / 2 for t = x_i + x_j - 1.
@@ -53,16 +50,63 @@ def from_admm(derivation: Derivation, dual: SdpDual, upper: float) -> Derived | 
     gains = (shares - np.outer(ratios, problem.weights)).clip(0)
     own, other = gains[first - 1, second - 1], gains[second - 1, first - 1]
     is_gain = (derivation.form.pairs()[2] > 0) & (own > 0)
-    return derivation.finish(np.divide(own, own + other, out=np.zeros_like(own), where=is_gain))
+    splits = np.divide(own, own + other, out=np.zeros_like(own), where=is_gain)
+    derivation.bound(splits, priced=False)
+    return _with_tangents(derivation)
 
 
-def from_factored(derivation: Derivation, solver: Factored, relaxed: Relaxed) -> Derived:
+def from_factored(derivation: Derivation, relaxed: Relaxed) -> Derived:
     """`certify.signs`, for the solver's last certificate."""
     if relaxed.semidefinite is not None:
-        _with_factor(derivation, relaxed.semidefinite, relaxed.upper)
-    _add_polygons(derivation, solver)
-    _add_rows(derivation, solver)
-    return derivation.finish(_HALVES, priced=False)
+        derivation.add_semidefinite(relaxed.semidefinite, relaxed.upper)
+    _add_polygons(derivation, relaxed.multipliers)
+    _add_rows(derivation, relaxed.multipliers)
+    derivation.bound(HALVES)
+    return _with_tangents(derivation)
+
+
+def from_vectors(derivation: Derivation, relaxed: Relaxed) -> Derived | None:
+    """`certify.signs`, after the cycles, the triangles and the prices of the sparse SDP."""
+    dual: VectorDual = relaxed.multipliers
+    derivation.add_semidefinite(dual.semidefinite, relaxed.upper)
+    if derivation.form.matrix is None:
+        return None
+    add_cycles(derivation, dual.pairs, dual.start.cycles)
+    # Each of `certify.with_triangles` is t (t - 1), for one of these t over (1, x_i, x_j).
+    lines, count = np.array([[0, 1, 1], [-1, 1, 1], [0, 1, -1], [0, -1, 1]]), len(dual.pairs.first)
+    places = np.c_[np.zeros(count, np.int64), dual.pairs.first + 1, dual.pairs.second + 1]
+    triangles = np.repeat(places, 4, axis=0), np.tile(lines, (count, 1))
+    derivation.add_squares(*triangles, dual.start.pairs[:, 1:].ravel())
+    derivation.add_prices(derivation.sides, dual.start.prices(derivation.problem))
+    derivation.bound(HALVES)
+    return derivation.result()
+
+
+@np.errstate(all="ignore")
+def _with_tangents(derivation: Derivation) -> Derived:
+    """As `certify.with_curvature`: touch the quadratic where it is least with an item fixed."""
+    context, gap = derivation.context, derivation.exact(derivation.upper) - derivation.threshold
+    if derivation.form.factor is None or not 0 <= gap < math.inf:
+        return derivation.result()
+    factor, exponent = derivation.form.factor[0].astype(float), derivation.form.factor[1]
+    costs = context.floats(derivation.majorant.line[1:])
+    matrix, gains = np.ldexp(factor @ factor.T, exponent + context.exponent), costs.clip(0)
+    matrix[0, 1:] -= gains
+    matrix[1:, 0] -= gains
+    ridge = _RIDGE * np.median(matrix.diagonal()[1:])
+    try:
+        inverse = np.linalg.inv(matrix + np.diag(np.r_[gains.sum(), np.abs(costs)] + ridge))
+    except np.linalg.LinAlgError:
+        return derivation.result()
+    corner, edge, own, values = inverse[0, 0], inverse[0, 1:], inverse.diagonal()[1:], np.c_[:2]
+    a, b = np.array([own - values * edge, values * corner - edge]) / (corner * own - edge**2)
+    taken, items = np.nonzero(a + b * values > gap)
+    points = inverse[:, :1] * a[taken, items] + inverse[:, items + 1] * b[taken, items]
+    wholes = np.rint(np.nan_to_num(points.T @ factor).clip(-(2.0**60), 2.0**60))
+    if len(items):
+        literals = 2 * derivation.problem.items[items] + taken
+        derivation.refine("T", literals, wholes.astype(np.int64).ravel())
+    return derivation.result()
 
 
 def _add_polygons(derivation: Derivation, solver: Factored) -> None:

@@ -11,11 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from qkpbound import certify
+from qkpbound.certify.cycles import Cycles
 from qkpbound.certify.knapsack import break_ratio
 from qkpbound.model.problem import Pairs, Problem
 from qkpbound.model.transfer import Transfer
 from qkpbound.relaxations.memory import Reach
 from qkpbound.relaxations.priced import PricedLinearisation
+from qkpbound.relaxations.pricing import RowPrices
 from qkpbound.relaxations.protocol import Relaxation, Relaxed, Stall, Steps, Task
 from qkpbound.support.jit import kernel
 from qkpbound.support.stop import Stop
@@ -39,10 +41,16 @@ class Splits(NamedTuple):
 
 
 class Multipliers(NamedTuple):
-    """What a proof of the bound needs. With no `prices` for the rows, it finds the best."""
+    """What a proof of the bound needs. With no `prices` for the rows, it finds the best.
+
+    There may also be prices for an LP's cuts, odd cycles, and products of the knapsack.
+    """
 
     splits: Floats
     prices: Floats | None = None
+    cuts: RowPrices | None = None
+    cycles: Cycles | None = None
+    rlt: Floats | None = None
 
 
 def steps(task: Task, *, row_knapsacks: bool = False, sweeps: int = 4) -> Steps:
@@ -66,13 +74,17 @@ LINEARISATION = Relaxation("linearisation", steps, Stall(1, 0.1), sparse_work=70
 
 
 @np.errstate(all="ignore")
-def even_splits(problem: Problem) -> certify.Certificate:
+def even_splits(problem: Problem) -> tuple[certify.Certificate, Multipliers]:
     """Row knapsacks on evenly split pairs. Where profits are alike, tuning only circles this."""
     (starts, neighbours, shares), weights = problem.adjacency, problem.weights
     rlt = _row_ratios(starts, shares / 2, weights[neighbours], problem.capacity - weights)
     first, second, profits = problem.pairs
     own, other = (profits / 2 - rlt[i] * weights[j] for i, j in ((first, second), (second, first)))
-    return certify.from_splits(problem, np.where(own + other > 0, own / (own + other), 0.0), rlt)
+    splits, prices = (
+        np.where(own + other > 0, own / (own + other), 0.0),
+        np.zeros(problem.rows.size),
+    )
+    return certify.from_splits(problem, splits, rlt), Multipliers(splits, prices, rlt=rlt)
 
 
 class Linearisation:

@@ -12,6 +12,7 @@ from qkpbound.certify.counts import from_counts
 from qkpbound.certify.elimination import eliminated
 from qkpbound.certify.knapsack import break_ratio
 from qkpbound.certify.moves import lone_items, usable_capacity
+from qkpbound.certify.prices import with_prices
 from qkpbound.model.ordering import Ordering
 from qkpbound.model.problem import Problem
 from qkpbound.model.transfer import Transfer, carried
@@ -41,6 +42,16 @@ class RowPrices(NamedTuple):
 NO_PRICES = RowPrices(np.zeros(0, dtype=np.int64), np.zeros(0))
 
 
+class Counted(NamedTuple):
+    """What a proof of `count_bound` needs: its arguments, and those of `from_counts`."""
+
+    splits: Floats
+    prices: Floats
+    k: int
+    above: float
+    below: float
+
+
 def capacity_price(problem: Problem, order: Ordering, stop: Stop) -> float:
     """The price at which the priced problem, solved exactly, gives the least bound."""
     lone, capacity = lone_items(problem, order), usable_capacity(problem)
@@ -59,8 +70,11 @@ def capacity_price(problem: Problem, order: Ordering, stop: Stop) -> float:
     return _lowest(bound, 2 * float(most.max()), stop)
 
 
-def count_bound(problem: Problem, splits: Floats, stop: Stop) -> Certificate:
+def count_bound(
+    problem: Problem, splits: Floats, prices: Floats, stop: Stop
+) -> tuple[Certificate, Counted]:
     """Rule out the continuous knapsack's fractional count. It suits profits that follow weights."""
+    problem = with_prices(problem, problem.rows, prices)
     profits = split_profits(problem, splits)[0]
     sizes = np.maximum(problem.weights, 1e-9)
 
@@ -80,7 +94,8 @@ def count_bound(problem: Problem, splits: Floats, stop: Stop) -> Certificate:
         return _lowest(bound, float(np.abs(profits).sum()), stop)
 
     k = math.floor(np.nan_to_num(filled(0.0)[1]))
-    return from_counts(problem, splits, k, best(1, k), best(-1, k + 1))
+    found = Counted(splits, prices, k, best(1, k), best(-1, k + 1))
+    return from_counts(problem, splits, k, found.above, found.below), found
 
 
 def _lowest(function: Callable[[float], tuple[float, float]], end: float, stop: Stop) -> float:

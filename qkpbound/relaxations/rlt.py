@@ -51,6 +51,13 @@ class RltStart(NamedTuple):
         return self._replace(ids=ids, multipliers=np.c_[move.vector(kept[:, :-1].T).T, prices])
 
 
+class RltDual(NamedTuple):
+    """The arguments of `from_products`, for a proof."""
+
+    products: Floats
+    prices: Floats
+
+
 class _Point(NamedTuple):
     """The logarithms of X and of x, and the multipliers."""
 
@@ -84,11 +91,12 @@ def steps(task: Task) -> Steps:
         x, own = np.exp2(np.nan_to_num(point.items).clip(-60, 0).astype(float)), own.copy()
         _sweeps(used, point, heat, _QUENCH, inertia, _QUENCH_SWEEPS, task.stop)
         whole[needed] = unit * point.multipliers.astype(float)
-        certificate = from_products(problem, whole[:, :n].copy(), whole[:, n].copy())
+        dual = RltDual(whole[:, :n].copy(), whole[:, n].copy())
+        certificate = from_products(problem, *dual)
         kept = np.zeros_like(multipliers)
         kept[needed] = own = np.nan_to_num(own, posinf=0, neginf=0)
         task.memory.keep(problem, RltStart(ids, kept, unit, heat), Reach.SAME_ROWS)
-        yield Relaxed(certificate, x)
+        yield Relaxed(certificate, x, multipliers=dual)
         spare = min(spared(certificate.upper), problem.size) / unit
         wanted, heat = spare / max(float(x.sum()), 1.0) ** 2, max(heat, 1e-9)
 

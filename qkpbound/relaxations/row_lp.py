@@ -11,24 +11,27 @@ from qkpbound.model.problem import Problem
 from qkpbound.relaxations.memory import Reach
 from qkpbound.relaxations.pricing import RowPrices
 from qkpbound.relaxations.protocol import Relaxation, Relaxed, Stall, Steps, Task
-from qkpbound.relaxations.simplex import LpStart, Simplex
+from qkpbound.relaxations.simplex import Admit, LpStart, Simplex
 from qkpbound.support import highs
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Floats
 
 
 class Request(NamedTuple):
-    """The core is a part of `whole`. A solve ends below the `threshold`, and notes its `work`."""
+    """The core is a part of `whole`. A solve ends below the `threshold`, and notes its `work`.
+
+    There are no cuts unless something can `admit` them.
+    """
 
     whole: Problem
     threshold: Callable[[], float]
-    separates: bool
+    admit: Admit | None
     work: list[float]
 
 
 def steps(task: Task) -> Steps:
     """Solve, and again after each round of cuts. `task.options` is a `Request`."""
-    problem, memory, (whole, threshold, separates, work) = task.problem, task.memory, task.options
+    problem, memory, (whole, threshold, admit, work) = task.problem, task.memory, task.options
     state, wide = problem.state(whole.n), problem
     # Basic items that have been fixed stay as columns, so that the basis stays dual feasible.
     if kept := memory.as_kept(LpStart):
@@ -44,7 +47,7 @@ def steps(task: Task) -> Steps:
         if basis := lp.basis():
             memory.keep(lp.problem, basis, Reach.SAME_ROWS)
         yield relaxed
-        if not (separates and lp.separate(task.stop)):
+        if not (admit and lp.separate(admit, task.stop)):
             return
 
 

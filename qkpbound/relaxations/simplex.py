@@ -5,6 +5,7 @@ earns, and x_i + x_j <= 1 for a loss. Its dual, over that cost, is the pair's sp
 rows enter only once they are violated. Only the duals and the Farkas ray go into the bound.
 """
 
+from collections.abc import Callable
 from itertools import islice
 from typing import NamedTuple
 
@@ -19,13 +20,14 @@ from qkpbound.model.problem import Problem, power_of_two
 from qkpbound.model.rows import NO_ROWS, Rows, stacked
 from qkpbound.model.transfer import Transfer, carried
 from qkpbound.relaxations.linearisation import Multipliers
+from qkpbound.relaxations.pricing import RowPrices
 from qkpbound.relaxations.protocol import Relaxed
 from qkpbound.support import highs
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Bools, Floats, Ints
 
 # A row's key is its id. The keys of cuts and of pairs begin here.
-_CUTS, _PAIRS = 1 << 31, 1 << 32
+FIRST_CUT, _PAIRS = 1 << 31, 1 << 32
 _VIOLATED = 1e-6
 # Inequalities of up to so many items wait until they are violated.
 _SHORT = 3
@@ -35,6 +37,8 @@ _MOST_CUTS = 100
 _OPTIONS = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1, "simplex_scale_strategy": 0}
 # The work of building a model for each entry, and of an iteration for each row and column.
 _ENTRY_WORK, _MODEL_WORK, _ITERATION_WORK = 300, 4e6, 30
+# Given the items of a cut, the cut and an unused number, it returns the cut's number or None.
+Admit = Callable[[Ints, cliques.Inequality, int], int | None]
 
 
 class LpStart(NamedTuple):
@@ -82,7 +86,7 @@ class Simplex:
         self._model = highs.new_model(-linear / self._unit, self._box[1], self._box[0], **_OPTIONS)
         rows, pairs = problem.all_rows, _pair_rows(problem)
         self._rows = stacked([rows, pairs, self.cuts])
-        self._keys = np.r_[rows.ids % _CUTS, pairs.ids, self.cuts.ids]
+        self._keys = np.r_[rows.ids % FIRST_CUT, pairs.ids, self.cuts.ids]
         self._costs = np.r_[np.zeros(rows.size), np.abs(profits), np.zeros(self.cuts.size)]
         self._used, self._scales, self.work = np.zeros(0, dtype=np.int64), np.zeros(0), _MODEL_WORK
         wanted = (self._rows.lengths > _SHORT) | (self._rows.low == self._rows.high)
@@ -124,18 +128,17 @@ class Simplex:
                 return duals
             self._add(violated[np.argsort(-excess[violated])[:n]])
 
-    def separate(self, stop: Stop) -> bool:
+    def separate(self, admit: Admit, stop: Stop) -> bool:
         """Add violated cliques and covers, and say whether there were any."""
-        rows, x, before = self.problem.all_rows, self.x, self._rows.size
-        found = [
-            each
-            for family in (cliques.cliques, cliques.covers)
-            for each in islice(() if stop else family(rows, x), _MOST_CUTS)
-        ]
+        rows, x, before, found = self.problem.all_rows, self.x, self._rows.size, {}
+        for family in (cliques.cliques, cliques.covers):
+            for cut in islice(() if stop else family(rows, x), _MOST_CUTS):
+                offer = self.cuts.ids.max(initial=FIRST_CUT) - FIRST_CUT + 1 + len(found)
+                if not stop and (number := admit(self.problem.items, cut, int(offer))) is not None:
+                    found[FIRST_CUT + number] = cut[:2]
         if found:
-            matrix, limits = (np.array(part) for part in zip(*found, strict=True))
-            new = Rows.of(matrix, np.full(len(limits), -np.inf), limits)
-            ids = self.cuts.ids.max(initial=_CUTS) + 1 + np.arange(new.size)
+            matrix, limits = (np.array(part) for part in zip(*found.values(), strict=True))
+            new, ids = Rows.of(matrix, np.full(len(limits), -np.inf), limits), np.array([*found])
             self.cuts = stacked([self.cuts, new])._replace(ids=np.r_[self.cuts.ids, ids])
             self._rows, self._keys = stacked([self._rows, new]), np.r_[self._keys, ids]
             self._costs = np.r_[self._costs, np.zeros(new.size)]
@@ -155,11 +158,11 @@ class Simplex:
 
         move = Transfer.onto(core, problem.items)
         cuts = _moved(self.cuts, move)
-        prices, sizes = at(rows.ids % _CUTS)[: core.rows.size], np.abs(core.pairs.profits)
+        prices, sizes = at(rows.ids % FIRST_CUT)[: core.rows.size], np.abs(core.pairs.profits)
         splits = at(_PAIRS + core.pair_ids.astype(np.int64)) / np.where(sizes > 0, sizes, 1.0)
-        priced = with_prices(core, cuts, at(cuts.ids))
-        certificate = certify.from_splits(priced, splits, None, prices)
-        return Relaxed(certificate, move.vector(self.x), multipliers=Multipliers(splits, prices))
+        found = Multipliers(splits, prices, RowPrices(cuts.ids, charges := at(cuts.ids)))
+        certificate = certify.from_splits(with_prices(core, cuts, charges), splits, None, prices)
+        return Relaxed(certificate, move.vector(self.x), multipliers=found)
 
     def _least_charge(self, prices: Floats) -> float:
         rows = self._rows
@@ -201,7 +204,7 @@ class Simplex:
         )
         statuses = np.c_[own, np.zeros_like(own)]
         statuses[self._costs[used] > 0, 1] = columns[n:]
-        lasting = (self._rows.lengths[used] > _SHORT) & (self._keys[used] < _CUTS)
+        lasting = (self._rows.lengths[used] > _SHORT) & (self._keys[used] < FIRST_CUT)
         kept: Bools = (own != highs.BASIC) | lasting | (self._rows.low == self._rows.high)[used]
         order = np.argsort(keys := self._keys[used[kept]])
         cuts = self.cuts.chosen(np.isin(self.cuts.ids, keys))

@@ -20,13 +20,27 @@ from qkpbound.errors import InputError
 from qkpbound.formats.atomic import write_atomically
 from qkpbound.instance import Instance
 from qkpbound.model.problem import FREE
+from qkpbound.proving.file import Position
 from qkpbound.support.types import Floats, Ints, Matrix
+from qkpbound.verify.model import Row
 
 FORMAT, VERSION = "qkpbound-checkpoint", 1
 _FIRST_LINE = re.compile(rb"qkpbound-checkpoint (\d{1,9}) (.*)\n")
 _FIRST_LINE_BYTES = 200
 # A dense matrix is listed in blocks of about this many entries.
 _BLOCK = 1 << 20
+
+
+class SavedProof(NamedTuple):
+    """How far a proof goes, which then holds the saved nodes under their `labels`.
+
+    `preamble` is a checksum of its first steps, and `cuts` are the rows that its root has added.
+    """
+
+    position: Position
+    preamble: str
+    labels: list[int]
+    cuts: list[Row]
 
 
 class Saved(NamedTuple):
@@ -54,6 +68,7 @@ class Saved(NamedTuple):
     states: Ints
     starts_key: str
     starts: bytes
+    proof: SavedProof | None = None
 
 
 def instance_digest(instance: Instance) -> str:
@@ -82,6 +97,8 @@ def write(path: Path, saved: Saved) -> None:
         "parts": len(saved.uppers),
         "starts_key": saved.starts_key,
     }
+    if saved.proof is not None:
+        header["proof"] = saved.proof._asdict() | {"position": saved.proof.position._asdict()}
     arrays = saved.uppers.astype("<f8"), saved.estimates.astype("<f8"), saved.states.astype("i1")
     body = [json.dumps(header).encode(), b"\n", *(each.tobytes() for each in arrays), saved.starts]
     checksum = hashlib.sha256()
@@ -144,7 +161,18 @@ def _parsed(header: dict[str, Any], body: bytes) -> Saved:
         states=states,
         starts_key=header["starts_key"],
         starts=body[count * (16 + free) :],
+        proof=_parsed_proof(header["proof"], count, len(core)) if "proof" in header else None,
     )
+
+
+def _parsed_proof(fields: dict[str, Any], count: int, n: int) -> SavedProof:
+    at, labels = fields["position"], [*map(int, fields["labels"])]
+    cuts = [([*map(int, items)], [*map(int, a)], int(b)) for items, a, b in fields["cuts"]]
+    fitting = all(len(items) == len(a) and all(0 <= i < n for i in items) for items, a, _ in cuts)
+    if len(labels) != count or not fitting:
+        raise ValueError("its proof is malformed")
+    position = Position(int(at["length"]), str(at["checksum"]), int(at["labels"]))
+    return SavedProof(position, str(fields["preamble"]), labels, cuts)
 
 
 def _spelled(state: Ints) -> str:

@@ -19,6 +19,7 @@ from qkpbound.bounding.settings import SETTINGS
 from qkpbound.distribute import Lost
 from qkpbound.distribute.cluster import Cluster, SchedulerLostError
 from qkpbound.errors import InputError
+from qkpbound.proving.log import Log
 from qkpbound.search.executors import Ended
 from qkpbound.search.remote_worker import Job, Order, RemoteWorker, serve
 
@@ -26,6 +27,8 @@ from qkpbound.search.remote_worker import Job, Order, RemoteWorker, serve
 _GRACE_SECONDS = 0.5
 # A node that is lost this often is taken to be the cause, or else the cluster to be unfit.
 _MOST_LOSSES = 3
+# The labels that one task may use in a proof. It needs one for each item of each subtree search.
+_LABELS = 1 << 28
 
 _log = logging.getLogger("qkpbound")
 
@@ -60,8 +63,8 @@ def _pickled(value: Any) -> bytes:
 class ClusterExecutor:
     """One task for each thread of each worker. A lost scheduler interrupts the run."""
 
-    def __init__(self, cluster: Cluster, job: Job, run: Run) -> None:
-        self._cluster, self._job, self._run = cluster, job, run
+    def __init__(self, cluster: Cluster, job: Job, run: Run, log: Log) -> None:
+        self._cluster, self._job, self._run, self._proof = cluster, job, run, log
         self._sent_job: Any = None
         self._remotes: dict[str, Any] = {}
         self._threads: dict[str, int] = {}
@@ -90,7 +93,8 @@ class ClusterExecutor:
         run, threads = self._run, self._threads
         worker = max(threads, key=lambda each: threads[each] - self._busy[each])
         seconds = task_seconds(waiting, sum(threads.values()), len(self._running))
-        order = Order(batch, run.incumbent.x, allowance, seconds, run.stop.remaining())
+        labels = self._proof.labels(_LABELS)
+        order = Order(batch, run.incumbent.x, allowance, seconds, run.stop.remaining(), labels)
         try:
             task = self._cluster.submit(serve, self._remote(worker), pickle.dumps(order), on=worker)
         except SchedulerLostError as error:
@@ -139,7 +143,7 @@ class ClusterExecutor:
             self._run.statistics.add(*entry)
         if not math.isnan(answer.seconds):
             self._node_seconds += SETTINGS.timing_weight * (answer.seconds - self._node_seconds)
-        return answer.outcome
+        return answer.outcome._replace(log=self._proof.holding(answer.steps))
 
     def _taken_back(
         self, task: Future[Any], outcome: Outcome | None

@@ -19,10 +19,13 @@ from qkpbound.bounding.scheduler import Scheduler
 from qkpbound.errors import InputError
 from qkpbound.instance import Instance
 from qkpbound.model.problem import Problem
+from qkpbound.proving.file import Sink
+from qkpbound.proving.log import NO_LOG, ProofLog
+from qkpbound.proving.preparation import ProofContext
 from qkpbound.relaxations.cutting import Cutting
 from qkpbound.search.rules import Choice, as_rule
 from qkpbound.search.tree import Tree
-from qkpbound.search.worker import Worker
+from qkpbound.search.worker import Rule, Worker
 from qkpbound.support.jit import working_clock
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Ints
@@ -40,6 +43,7 @@ class Job(NamedTuple):
     branching: Callable[[Choice], int] | None
     features: frozenset[Feature]
     without: frozenset[str]
+    proof: ProofContext | None = None
 
 
 class Order(NamedTuple):
@@ -50,16 +54,21 @@ class Order(NamedTuple):
     allowance: int
     seconds: float
     time_left: float
+    first_label: int = 0  # of those that it may give to the nodes of a proof
 
 
 class Answer(NamedTuple):
-    """`outcome` holds only once `x` has been offered. `seconds` is the mean for one node."""
+    """`outcome` holds only once `x` has been offered. `seconds` is the mean for one node.
+
+    `steps` is its part of a proof, compressed.
+    """
 
     outcome: Outcome
     x: Ints | None
     user_cuts: bool
     seconds: float
     statistics: list[tuple[str, str, float]]
+    steps: bytes = b""
 
 
 class RemoteWorker:
@@ -68,15 +77,17 @@ class RemoteWorker:
     def __init__(self, job: bytes, release: str, seed: int) -> None:
         self._arguments = job, release, seed
         self._lock = threading.Lock()
-        self._worker: Worker | None = None
+        self._opened: tuple[Job, Scheduler, Rule | None] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return RemoteWorker, self._arguments
 
     def carry_out(self, order: Order) -> Answer:
         """Several threads may do so at once."""
-        worker = self._open(order.time_left)
-        run, incumbent = worker.run, worker.run.incumbent
+        job, scheduler, rule = self._open(order.time_left)
+        run, incumbent, sink = scheduler.run, scheduler.run.incumbent, Sink(order.first_label)
+        log = ProofLog(job.proof, sink, lambda: incumbent.threshold) if job.proof else NO_LOG
+        worker = Worker(job.root, scheduler, rule, log)
         if order.x is not None:
             incumbent.offer_whole(order.x)
         tree = Tree(worker.root, Outcome(order.batch, -math.inf, 0))
@@ -90,22 +101,23 @@ class RemoteWorker:
                     break
         seconds = (working_clock() - began) / processed if processed else math.nan
         left = Outcome(list(tree), tree.pruned, nodes)
-        user_cuts = worker.scheduler.cutting.user_cuts
-        return Answer(left, incumbent.x, user_cuts, seconds, run.statistics.taken())
+        user_cuts, steps = scheduler.cutting.user_cuts, b"".join(sink.pieces)
+        return Answer(left, incumbent.x, user_cuts, seconds, run.statistics.taken(), steps)
 
-    def _open(self, time_left: float) -> Worker:
+    def _open(self, time_left: float) -> tuple[Job, Scheduler, Rule | None]:
         pickled, release, seed = self._arguments
         if release != __version__:
             raise InputError(f"a worker has qkpbound {__version__}, but this run has {release}")
         with self._lock:
-            if self._worker is None:
+            if self._opened is None:
                 job: Job = pickle.loads(pickled)
-                incumbent = Incumbent(job.instance, job.prepared, job.cutoff, job.gap)
+                model, strict = (job.instance, job.prepared), job.proof is not None
+                incumbent = Incumbent(*model, job.cutoff, job.gap, strict=strict)
                 rule = None if job.branching is None else as_rule(job.branching, incumbent)
                 run = Run(incumbent, Stop(time_left), seed=seed, without=job.without)
                 scheduler = Scheduler(run, job.cutting, job.features, searching=True)
-                self._worker = Worker(job.root, scheduler, rule)
-            return self._worker
+                self._opened = job, scheduler, rule
+            return self._opened
 
 
 def serve(remote: RemoteWorker, order: bytes) -> bytes:

@@ -15,7 +15,6 @@ from qkpbound.bounding.root import work_on_root
 from qkpbound.bounding.run import Callback
 from qkpbound.bounding.warm_start import WarmStart
 from qkpbound.distribute.cluster import Cluster, connected
-from qkpbound.errors import InputError
 from qkpbound.instance import Instance
 from qkpbound.result import Result
 from qkpbound.search.checkpoint import Checkpoint
@@ -72,7 +71,8 @@ def solve(
         free item to branch on.
     checkpoint, checkpoint_every
         A file to resume from if it exists. It is written every so many seconds, 60 by default, and
-        when the run ends, also by SIGTERM. Both limits then count for each run anew.
+        when the run ends, also by SIGTERM. Both limits then count for each run anew. A proof is
+        resumed with it, from the file that has its name and ".unfinished".
     scheduler
         The address of a Dask scheduler, or a `distributed.Client`, whose workers do the search.
     fixed, rows, cutoff, callback, seed, threads, proof, without
@@ -96,11 +96,10 @@ def solve(
     branching = checked_rule(branching)
     chosen = {Feature.RULE: branching, Feature.CUTS: families}
     features = frozenset(feature for feature, value in chosen.items() if value is not None)
+    goals, resumable = (cutoff, gap), checkpoint is not None
     request = Request(
-        instance, state, extra_rows, cutoff, gap, parent, x, families, False, proof, features
+        instance, state, extra_rows, *goals, parent, x, families, False, proof, features, resumable
     )
-    if proof is not None and (checkpoint, checkpoint_every, scheduler) != (None, None, None):
-        raise InputError("checkpoint and scheduler cannot go with proof")
     if kept := Checkpoint.asked_for(checkpoint, checkpoint_every, request):
         options["callback"] = kept.saving_before(callback)
     with ExitStack() as stack:
@@ -128,8 +127,9 @@ class _Search(NamedTuple):
         rule = None if self.branching is None else as_rule(self.branching, run.incumbent)
         with kept.keeping(at.node, run, at.scheduler.cutting) if kept else nullcontext():
             if kept and kept.tree is not None:
-                self._explore(kept.tree, Worker(kept.tree.root, at.scheduler, rule), at.allowance)
-                if run.stop or run.nodes >= at.allowance:
+                worker = Worker(kept.tree.root, at.scheduler, rule, at.node.log)
+                self._explore(kept.tree, worker, at.allowance)
+                if run.stop or run.nodes >= at.allowance or at.node.log.active:
                     return
                 # Bounds from another preparation can fall a rounding error short of a proof.
                 at.allowance -= run.nodes
@@ -152,6 +152,6 @@ class _Search(NamedTuple):
                 explore(tree, executor, run, node_limit)
             return
         cutting, features = worker.scheduler.cutting, worker.scheduler.features
-        model = instance, run.incumbent.prepared, tree.root
-        job = Job(*model, cutoff, gap, cutting, self.branching, features, run.without)
-        explore(tree, ClusterExecutor(self.cluster, job, run), run, node_limit)
+        model, log = (instance, run.incumbent.prepared, tree.root), worker.log
+        job = Job(*model, cutoff, gap, cutting, self.branching, features, run.without, log.context)
+        explore(tree, ClusterExecutor(self.cluster, job, run, log), run, node_limit)

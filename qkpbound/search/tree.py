@@ -59,7 +59,8 @@ class Tree:
     """The search below a `root`. `pruned` bounds all that is in no node, waiting or lent out.
 
     A node is always entered in its new place before it leaves the old one. So the tree covers the
-    search space even if a second Ctrl-C breaks off a method, and can be saved at any moment.
+    search space even if a second Ctrl-C breaks off a method, and can be saved at any moment. A
+    proof gets a node's steps as the node is settled, so it is `in_step` with the tree but for then.
     """
 
     def __init__(self, root: Problem, first: Outcome) -> None:
@@ -67,6 +68,8 @@ class Tree:
         self.waiting = NodeQueue()
         self._lent: dict[int, list[OpenNode]] = {}
         self.waiting.add(first.children)
+        first.log.commit()
+        self.in_step = True
 
     def __len__(self) -> int:
         return len(self.waiting) + sum(map(len, self._lent.values()))
@@ -90,9 +93,11 @@ class Tree:
 
     def settle(self, lent: list[OpenNode], outcome: Outcome) -> None:
         """Replace a list from `lend` by what is left of it."""
-        self.pruned = max(self.pruned, outcome.pruned)
+        self.pruned, self.in_step = max(self.pruned, outcome.pruned), False
+        outcome.log.commit()
         self.waiting.add(outcome.children)
         del self._lent[id(lent)]
+        self.in_step = True
 
     def upper(self) -> float:
         """A certified bound on every selection but those offered to the incumbent."""

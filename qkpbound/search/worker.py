@@ -25,11 +25,11 @@ class Worker:
         self, root: Problem, scheduler: Scheduler, rule: Rule | None = None, log: Log = NO_LOG
     ) -> None:
         self.root, self.scheduler, self.run = root, scheduler, scheduler.run
-        self._rule, self._log = rule, log
+        self._rule, self.log = rule, log
 
     def process(self, node: OpenNode, allowance: int) -> Outcome:
         """Close a node or split it, within so many nodes of compiled searches."""
-        at = Context(self.scheduler, node, self.root, self._log)
+        at = Context(self.scheduler, node, self.root, self.log)
         at.effort, at.allowance = SETTINGS.node_effort, allowance
         self.scheduler.process(at, Phase.TREE)
         turn = at.final or (None if at.closed() else at.turns.get(at.lead.name))
@@ -49,7 +49,7 @@ class Worker:
         by_group = leader is not None and leader.splits_groups and self._rule is None
         if by_group and (parts := group_halves(problem, node.x, place)):
             out[parts[0]], taken[parts[1]], x = 0, 0, float(node.x[parts[0]].sum())
-            limits = if_in[parts[1]].max(), if_in[parts[0]].max()
+            limits = if_out[parts[0]].min(), if_out[parts[1]].min()
         else:
             out[place], taken[place] = 0, 1
             # Orbital branching: a selection with an identical item has its equal in the other half.
@@ -57,7 +57,7 @@ class Worker:
                 classes = incumbent.prepared.identical[problem.items]
                 out[classes == classes[place]] = 0
         item, x = int(problem.items[place]), min(max(x, 0.01), 0.99)
-        label = node.log.branch(item)
+        label = node.log.branch(problem.items, out, taken)
         pieces = [(out, float(limits[0]), label), (taken, float(limits[1]), label + 1)]
         split = at.outcome(pieces, -np.inf, node.log)
         children = [
@@ -67,8 +67,7 @@ class Worker:
         return split._replace(children=children[:: 1 if x >= 0.5 else -1])
 
     def handed_on(self, at: Context, split: Outcome) -> Outcome:
-        """Commit a node's steps, and give its children their lead."""
-        split.log.commit()
+        """Give a node's children their lead. The tree commits its steps."""
         lead, threshold = at.lead, self.run.incumbent.threshold
         children = [
             child._replace(lead=lead._replace(item=child.lead.item, change=child.lead.change))
@@ -78,4 +77,4 @@ class Worker:
         closed = [
             round_down(self.root, each.upper) for each in split.children if each.upper < threshold
         ]
-        return Outcome(children, max([split.pruned, *closed]), max(at.nodes, 1))
+        return Outcome(children, max([split.pruned, *closed]), max(at.nodes, 1), split.log)

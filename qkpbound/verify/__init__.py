@@ -1,6 +1,7 @@
 """The exact checker of proofs. docs/proofs.md gives the format, and why each step is sound.
 
-Read it in this order: `integers`, `stream`, `reading`, `model`, `form`, `checking`.
+Read it in this order: `integers`, `stream`, `reading`, `model`, `form`, `majorant`, `programme`,
+`checking`.
 """
 
 import sys

@@ -9,14 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from qkpbound.verify.integers import LIMIT, Wholes, dot, fitted, largest, norm, scaled
+from qkpbound.verify.integers import LIMIT, Wholes, dot, fitted, largest, norm, scaled, totals
 from qkpbound.verify.model import Core, Rows
-from qkpbound.verify.stream import CALL, LOOP, Budget, require, within
+from qkpbound.verify.stream import CALL, LOOP, Budget, owners, require, within
 
 # These limit the memory and the time that one step can take.
 MOST_DENSE_ITEMS, MOST_CORNERS, _MOST_STATES = 6000, 16, 1000
-# The product of two numbers of so many bits fits in an int64.
-_MOST_SPLIT_BITS = 30
 # For the budget: `dot` splits its numbers into pieces of about so many bits, and multiplies so
 # many of those in the time of one operation on an entry.
 _PIECE_BITS, _PRODUCTS = 32, 16
@@ -24,46 +22,41 @@ _INT_BITS = LIMIT.bit_length() - 1
 
 
 class Form:
-    """The objective at a node, plus `vector`'y, plus y'`matrix` y."""
+    """`vector`'y, plus the `profits` of the objective's pairs, plus y'`matrix` y."""
 
-    def __init__(self, rows: Rows, core: Core) -> None:
+    def __init__(self, rows: Rows, core: Core, multiply: Any = dot) -> None:
         self.rows, self.core, self.order = rows, core, len(core.items) + 1
-        self.budget = rows.budget
+        self.budget, self._multiply = rows.budget, multiply
         self.vector = np.array([core.constant, *core.linear.tolist()], dtype=object)
         self.matrix: Wholes | None = None
         self.factor: tuple[Wholes, int] | None = None
-        self._size = norm(core.profits)  # at least the sum of the sizes of all pair terms
+        # The size is at least the sum of the sizes of all pair terms.
+        self.profits, self.size = core.profits, norm(core.profits)
 
     def prices(self, exponent: int, rows: Wholes, prices: Wholes) -> None:
         """Multiples of the rows' slacks."""
         known = self.rows
         require(len(rows) == len(prices) and (prices >= 0).all(), "a price is negative or missing")
         self.budget.spend(len(known.items) + len(known.limits) + LOOP * self.order)
-        by_row = fitted(np.zeros(len(known.limits), int), (norm(prices) + 1) * (known.size + 1))
-        np.add.at(by_row, within(rows, len(by_row), "row"), prices.astype(by_row.dtype))
-        charges = np.zeros(known.n, by_row.dtype)
-        np.add.at(charges, known.items, by_row[known.owners] * known.values)
+        by_row = totals(within(rows, len(known.limits), "row"), prices, len(known.limits))
+        by_row = fitted(by_row, (norm(prices) + 1) * (known.size + 1))
+        charges = totals(known.items, by_row[known.owners] * known.values, known.n)
         room = int((by_row * known.limits).sum()) - int(charges[self.core.state == 1].sum())
-        self.vector += scaled(
-            np.append(np.array(room, object), -charges[self.core.items]), exponent
-        )
+        terms = np.append(np.array(room, object), -charges[self.core.items])
+        self.vector += scaled(terms, exponent)
 
     def count(self, exponent: int, row: int, price: int) -> None:
         """A multiple of k - sum x, where a row has room for no more than k free items."""
         require(price >= 0, "a price is negative")
         slack = self.rows.slack(row, self.core)
         most = int(np.flatnonzero(np.cumsum(np.sort(-slack[1:])) <= slack[0]).max(initial=-1)) + 1
-        self.vector += scaled(
-            np.array([price * most] + [-price] * (self.order - 1), object), exponent
-        )
+        self.vector += scaled(price * np.array([most] + [-1] * (self.order - 1), object), exponent)
 
     def products(self, exponent: int, rows: Wholes, literals: Wholes) -> None:
         """Each row's slack times its own sum of literals."""
         require(len(literals) == len(rows) * self.order > 0, "wrong lengths")
-        self.budget.spend(CALL * len(rows))
-        slacks = np.array([self.rows.slack(row, self.core) for row in rows.tolist()])
-        factors = _affine(literals.reshape(-1, self.order)).T
-        self._add(self._dot(factors, slacks, exponent), exponent)
+        slacks, factors = self.slacks(rows), _affine(literals.reshape(-1, self.order)).T
+        self._add(self.dot(factors, slacks, exponent), exponent)
 
     def squares(self, exponent: int, places: Wholes, values: Wholes, multipliers: Wholes) -> None:
         """Multiples of t (t - 1), where t = values'y[places] is a whole number."""
@@ -85,7 +78,7 @@ class Form:
         rank, rest = divmod(len(entries), self.order)
         require(not rest and 0 < rank <= self.order <= MOST_DENSE_ITEMS + 1, "wrong lengths")
         self.factor = factor, _ = entries.reshape(self.order, rank), exponent
-        self._add(self._dot(factor, factor.T, exponent), exponent)
+        self._add(self.dot(factor, factor.T, exponent), exponent)
 
     def cut(self, exponent: int, row: int, a: Wholes, b: Wholes, c: Wholes, g: Wholes) -> None:
         """h = sum of c y_a y_b, which a row keeps from being negative, times some literals."""
@@ -103,58 +96,59 @@ class Form:
             coefficients = c.astype(object) * int(factors[place])
             self._add(coefficients, exponent, (np.maximum(a, place), b))
 
+    def cycles(self, exponent: int, lengths: Wholes, ends: Wholes, odd: Wholes, m: Wholes) -> None:
+        """Around a closed walk, the ends of an even number of steps differ. So for an odd set F,
+        |F| - 1 less the differences in F plus the other differences is not negative.
+        """
+        walk, odd = owners(lengths, len(odd), len(m)), within(odd, 2, "mark")
+        require(len(ends) == 2 * len(odd) and (m >= 0).all(), "a multiplier is negative or missing")
+        self.budget.fill(len(ends), largest(m).bit_length() + max(exponent, 64), 4)
+        a, b = np.sort(within(ends, self.order, "place").reshape(-1, 2)).T
+        visits = np.unique(ends + self.order * np.repeat(walk, 2), return_counts=True)[1]
+        marked, m = totals(walk, odd, len(m)), scaled(m, exponent).astype(object)
+        require((marked % 2).all() and not (visits % 2).any(), "a cycle is not closed and odd")
+        charges = m[walk] * (2 * odd - 1)
+        if self.matrix is None:
+            self.size += 2 * norm(charges)
+            self.profits = self.pairs()[2] + totals(self.find(a, b), 2 * charges, len(self.profits))
+        else:
+            self._add(2 * charges, 0, (a, b))
+        self.vector -= totals(ends, np.repeat(charges, 2), self.order)
+        self.vector[0] += (m * (marked - 1)).sum()
+
+    def slacks(self, rows: Wholes) -> Wholes:
+        """Of some rows, one in each line."""
+        self.budget.fill(len(rows) * self.order, self.rows.size.bit_length())
+        lines = [self.rows.slack(row, self.core) for row in rows.tolist()]
+        return np.array(lines, self.rows.values.dtype).reshape(-1, self.order)
+
     def pairs(self) -> tuple[Wholes, Wholes, Wholes]:
         """The pairs' places and profits: the objective's own, or all if any term has pairs."""
-        first, second, profits = self.core.first + 1, self.core.second + 1, self.core.profits
+        first, second, profits = self.core.first + 1, self.core.second + 1, self.profits
         if self.matrix is None:
-            return first, second, fitted(profits, 4 * self._size)
-        self.budget.fill(self.order**2, (4 * self._size).bit_length(), 2)
+            return first, second, fitted(profits, 4 * self.size)
+        self.budget.fill(self.order**2, (4 * self.size).bit_length(), 2)
         both = self.matrix + self.matrix.T
-        both[first, second] += fitted(profits, 4 * self._size)
+        both[first, second] += fitted(profits, 4 * self.size)
         first, second = np.nonzero(~np.tri(self.order - 1, dtype=bool))
         return first + 1, second + 1, both[first + 1, second + 1]
 
-    def majorant(self, bits: int, splits: Wholes) -> Wholes:
-        """v such that v'y is nowhere below the form, from a share s of each pair's profit p.
+    def find(self, first: Wholes, second: Wholes) -> Wholes:
+        """Where some pairs of places are among `pairs`."""
+        ends, wanted = self.pairs(), first * self.order + second
+        self.budget.fill(len(ends[0]) + self.order, max(self.size.bit_length(), 64), 2)
+        codes = np.append(ends[0] * self.order + ends[1], self.order**2)
+        require((codes[found := np.searchsorted(codes, wanted)] == wanted).all(), "no such pair")
+        return found
 
-        p x_i x_j <= s x_i + (p - s) x_j if 0 <= s <= p, and -p x_i x_j <= s (1 - x_i - x_j).
-        """
-        first, second, profits = self.pairs()
-        require(0 <= bits <= _MOST_SPLIT_BITS and len(splits) in (1, len(profits)), "wrong splits")
-        self.budget.fill(len(profits), (4 * self._size).bit_length())
-        splits, sizes = within(splits, (1 << bits) + 1, "split"), np.abs(profits)
-        shares = (sizes >> bits) * splits + ((sizes & (1 << bits) - 1) * splits >> bits)
-        losses = profits < 0
-        result = np.zeros(self.order, profits.dtype)
-        np.add.at(result, first, np.where(losses, -shares, shares))
-        np.add.at(result, second, np.where(losses, -shares, profits - shares))
-        result[0] = shares[losses].sum()
-        if self.matrix is not None:
-            result[1:] += self.matrix[0, 1:] + self.matrix[1:, 0]
-            result += self.matrix.diagonal()
-        return self.vector + result
-
-    def tangents(self, majorant: Wholes, points: Wholes) -> Wholes:
-        """A majorant for each point v: |L'y|^2 was added, and it is at least 2 v'L'y - |v|^2."""
-        require(self.factor is not None, "there is no factor to take tangents to")
-        assert self.factor is not None
-        factor, exponent = self.factor
-        require(len(points) % factor.shape[1] == 0, "wrong lengths")
-        points = points.reshape(-1, factor.shape[1])
-        require(len(points) <= 2 * self.order, "there are too many tangents")
-        self.budget.fill(len(points) * self.order, max(largest(majorant).bit_length(), 64))
-        changes = -2 * self._dot(points, factor.T, exponent).astype(object)
-        changes[:, 0] += (points.astype(object) ** 2).sum(axis=1)
-        return majorant + scaled(changes, exponent)
-
-    def _dot(self, left: Wholes, right: Wholes, exponent: int) -> Wholes:
+    def dot(self, left: Wholes, right: Wholes, exponent: int) -> Wholes:
         """The product, paid for at the length that it has once it is scaled."""
         a, b = largest(left).bit_length(), largest(right).bit_length()
         pieces = (1 + a // _PIECE_BITS) * (1 + b // _PIECE_BITS)
         entries = len(left) * right.shape[1]
         self.budget.fill(entries, a + b + len(right).bit_length() + max(exponent, 0), pieces)
         self.budget.spend(pieces * (CALL + entries * len(right) // _PRODUCTS))
-        return dot(left, right)
+        return self._multiply(left, right)
 
     def _zeros(self, dtype: Any) -> Wholes:
         require(self.order <= MOST_DENSE_ITEMS + 1, "a node is too large for products")
@@ -163,12 +157,12 @@ class Form:
     def _add(self, terms: Wholes, exponent: int, places: tuple[Wholes, ...] = ()) -> None:
         self.budget.spend(CALL)
         self.budget.fill(terms.size, max(largest(terms).bit_length() + exponent, 0))
-        terms, bits = scaled(terms, exponent), (4 * self._size).bit_length()
-        self._size += norm(terms)
-        if not places or self.matrix is None or bits <= _INT_BITS < (4 * self._size).bit_length():
-            self.budget.fill(self.order**2, (4 * self._size).bit_length())
+        terms, bits = scaled(terms, exponent), (4 * self.size).bit_length()
+        self.size += norm(terms)
+        if not places or self.matrix is None or bits <= _INT_BITS < (4 * self.size).bit_length():
+            self.budget.fill(self.order**2, (4 * self.size).bit_length())
         self.matrix = self._zeros(int) if self.matrix is None else self.matrix
-        self.matrix, terms = fitted(self.matrix, 4 * self._size), fitted(terms, 4 * self._size)
+        self.matrix, terms = fitted(self.matrix, 4 * self.size), fitted(terms, 4 * self.size)
         if places:
             np.add.at(self.matrix, places, terms)
         else:

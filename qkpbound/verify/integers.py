@@ -35,6 +35,19 @@ def scaled(values: Wholes, exponent: int) -> Wholes:
     return fitted(result, largest(result)) if values.dtype == object else result
 
 
+def totals(places: Wholes, values: Wholes, count: int) -> Wholes:
+    """For each of so many places, the sum of its values."""
+    result = fitted(np.zeros(count, int), norm(values))
+    np.add.at(result, places, values.astype(result.dtype))
+    return result
+
+
+def plus(lines: Wholes, others: Wholes) -> Wholes:
+    """The sum, in a type that also holds the sum of any of its lines."""
+    size = (largest(lines) + largest(others)) * (lines.shape[-1] + 1)
+    return fitted(lines, size) + fitted(others, size)
+
+
 def dot(left: Wholes, right: Wholes) -> Wholes:
     """The matrix product. Long numbers are split into a high and a low half."""
     a, b = largest(left), largest(right)

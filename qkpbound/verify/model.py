@@ -1,6 +1,8 @@
 """The instance in integers: rows a'x <= b, and an objective that is nowhere below its own."""
 
+import copy
 import math
+from collections.abc import Sized
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,9 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from qkpbound.instance import Instance
-from qkpbound.verify.integers import Wholes, fitted, in_units, largest, norm
+from qkpbound.verify.integers import Wholes, fitted, in_units, largest, norm, totals
 from qkpbound.verify.reading import stated_row, whole_knapsack, whole_row
-from qkpbound.verify.stream import CALL, LOOP, SPARE_ENTRIES, Budget, require, within
+from qkpbound.verify.stream import CALL, LOOP, SPARE_ENTRIES, Budget, owners, require, within
 
 # A state gives each item 0, 1 or FREE. The literal 2 i + v says that item i has the value v.
 FREE = -1
@@ -36,6 +38,8 @@ class Rows:
     def __init__(self, instance: Instance, budget: Budget | None = None) -> None:
         self.n, self.listed, self.budget = instance.n, list[Row](), budget or Budget()
         self.owners = self.items = self.values = self.limits = np.zeros(0, np.int64)
+        # A new row or objective need only hold for the selections with the state `base`.
+        self.size, self.base = 0, np.full(self.n, FREE, np.int8)
         weights, capacity = whole_knapsack(instance.weights.tolist(), instance.capacity)
         rows = [(list(range(self.n)), weights, capacity)]
         self._stated: dict[int, tuple[Any, float]] = {}  # by number, if the limit is finite
@@ -48,20 +52,16 @@ class Rows:
                 for row, sign, limit in ((1 + 2 * r, 1, limits[1]), (2 + 2 * r, -1, limits[0])):
                     if math.isfinite(limit):
                         self._stated[row] = sign * given.A.data[span], sign * limit
-        self._extend(rows)
+        self.extend(rows)
         self._most_entries = len(self.items) + len(rows) + SPARE_ENTRIES
-
-    def dense(self, row: int) -> Wholes:
-        """The coefficients of one row, over all the items."""
-        require(0 <= row < len(self.listed), "no such row")
-        self.budget.spend(CALL + self.n)
-        result = np.zeros(self.n, self.values.dtype)
-        result[self.listed[row][0]] = np.array(self.listed[row][1], result.dtype)
-        return result
+        self._inexact = [row for row, stated in self._stated.items() if not _is_whole(*stated)]
 
     def slack(self, row: int, core: Core) -> Wholes:
         """b - a'x at a node, as coefficients of (1, x)."""
-        values = self.dense(row)
+        require(0 <= row < len(self.listed), "no such row")
+        self.budget.spend(CALL + self.n)
+        values = np.zeros(self.n, self.values.dtype)
+        values[self.listed[row][0]] = np.array(self.listed[row][1], values.dtype)
         room = self.limits[row : row + 1] - values[core.state == 1].sum()
         return np.concatenate([room, -values[core.items]])
 
@@ -94,71 +94,87 @@ class Rows:
 
     def hold_as_stated(self, x: Wholes) -> bool:
         """Whether a selection obeys the rows that their whole numbers may have relaxed."""
-        for row in self._inexact:
-            values, limit = self.as_stated(row)
-            if sum(value for item, value in values.items() if x[item]) > limit:
-                return False
-        return True
+        rows = map(self.as_stated, self._inexact)
+        return all(sum(a for i, a in values.items() if x[i]) <= limit for values, limit in rows)
 
-    @cached_property
-    def _inexact(self) -> list[int]:
-        """All but the rows that plainly are their whole numbers."""
-        return [
-            row
-            for row, (floats, limit) in self._stated.items()
-            if limit % 1 or (floats % 1).any() or abs(floats).sum() > 2**52
-        ]
-
-    def require_conflicts(self, literal: int, others: Wholes) -> None:
-        """No feasible selection has this literal together with any of the others."""
-        state = np.full(self.n, FREE, np.int8)
-        state[literal >> 1] = literal & 1
-        if (found := self.implied(state, others ^ 1)) is not None:
-            require((found[others >> 1] == 1 - (others & 1)).all(), "a conflict does not follow")
+    def require_conflicts(self, a: Wholes, b: Wholes, state: Wholes) -> None:
+        """No feasible selection with a state has both a[k] and b[k], for any k."""
+        for literal in np.unique(a).tolist():
+            self.budget.spend(len(a) // 8)
+            start, others = state.copy(), b[a == literal]
+            start[literal >> 1] = literal & 1
+            found = self.implied(start, others ^ 1)
+            follows = found is None or (found[others >> 1] == ~others & 1).all()
+            require(follows, "a conflict does not follow")
 
     def add_clique(self, items: Wholes) -> None:
         """At most one of some items, each two of which are in conflict."""
-        literals = 2 * within(items, self.n, "item") + 1
-        self._check_new(items)
-        for place, literal in enumerate(literals.tolist()):
-            self.require_conflicts(literal, literals[place + 1 :])
-        self._extend([(items.tolist(), [1] * len(items), 1)])
+        self._check_new(items, items)
+        for k, literal in enumerate(literals := 2 * items[::-1] + 1):
+            self.require_conflicts(np.full(k, literal), literals[:k], self.base)
+        self.extend([(items.tolist(), [1] * len(items), 1)])
 
     def add_sum(self, limit: int, items: Wholes, values: Wholes, sources: Wholes) -> None:
         """A row that follows from the sum of some others, and from 0 <= x <= 1."""
-        self._check_new(within(items, self.n, "item"))
-        require(len(items) == len(values) and len(sources) <= len(self.listed), "wrong lengths")
-        excess, reach = dict(zip(items.tolist(), values.tolist(), strict=True)), 0
-        for source in within(sources, len(self.listed), "row").tolist():
+        self.add_rounded(limit, 1, items, values, sources, np.ones(len(sources), int))
+
+    def add_rounded(self, limit: int, divisor: int, items: Wholes, *arrays: Wholes) -> None:
+        """The same with multiples of them, divided and rounded down: a Chvatal-Gomory cut."""
+        values, sources, multiples = (array.tolist() for array in arrays)
+        self._check_new(items, values)
+        within(arrays[1], len(self.listed), "row")
+        require(len(multiples) == len(sources) <= len(self.listed), "wrong lengths")
+        require(min([divisor - 1, *multiples]) >= 0, "a multiplier is negative")
+        excess, reach = {i: divisor * a for i, a in zip(items.tolist(), values, strict=True)}, 0
+        for source, times in zip(sources, multiples, strict=True):
             self.budget.spend(LOOP * (1 + len(self.listed[source][0])))
-            reach += self.listed[source][2]
+            reach += times * self.listed[source][2]
             for item, value in zip(*self.listed[source][:2], strict=True):
-                excess[item] = excess.get(item, 0) - value
-        require(reach + sum(max(x, 0) for x in excess.values()) <= limit, "a row does not follow")
-        self._extend([(items.tolist(), values.tolist(), limit)])
+                excess[item] = excess.get(item, 0) - times * value
+        reach += sum(a for i, a in excess.items() if self.base[i] in (1, FREE if a > 0 else 1))
+        require(reach // divisor <= limit, "a row does not follow")
+        self.extend([(items.tolist(), values, limit)])
+
+    def add_unproved(self, lengths: Wholes, items: Wholes, a: Wholes, b: Wholes) -> list[Row]:
+        """Rows whose breach the caller accounts for."""
+        self.budget.spend(CALL * len(b))
+        require(len(owners(lengths, len(items), len(b))) == len(a) > 0, "wrong lengths")
+        spans, rows = map(slice, lengths.cumsum() - lengths, lengths.cumsum()), []
+        for span, limit in zip(spans, b.tolist(), strict=True):
+            self._check_new(items[span], a[span])
+            rows.append((items[span].tolist(), a[span].tolist(), limit))
+        self.extend(rows)
+        return rows
 
     def add_tightened(self, limit: int, source: int, items: Wholes, values: Wholes) -> None:
         """A row that follows from a stated one, by tightening coefficients and rounding."""
-        self._check_new(within(items, self.n, "item"))
-        require(len(items) == len(values), "wrong lengths")
+        self._check_new(items, values)
         new = dict(zip(items.tolist(), values.tolist(), strict=True))
         require(_reach(new, *self.as_stated(source)) < limit + 1, "a row does not follow")
-        self._extend([(items.tolist(), values.tolist(), limit)])
+        self.extend([(items.tolist(), values.tolist(), limit)])
 
-    def _check_new(self, items: Wholes) -> None:
+    def _check_new(self, items: Wholes, values: Sized) -> None:
+        require(len(within(items, self.n, "item")) == len(values), "wrong lengths")
         require((items[1:] > items[:-1]).all(), "the items of a row are not in order")
         require(len(self.items) + len(self.listed) < self._most_entries, "it adds too many rows")
 
-    def _extend(self, rows: list[Row]) -> None:
+    def extend(self, rows: list[Row]) -> None:
+        """Add rows as they are."""
         self.budget.spend(CALL + 4 * (len(self.items) + len(self.listed)))
         numbers = np.arange(len(rows)) + len(self.listed)
         self.listed += rows
         self.owners = np.append(self.owners, np.repeat(numbers, [len(row[0]) for row in rows]))
         self.items = np.append(self.items, np.array([i for row in rows for i in row[0]], np.int64))
-        values = np.append(self.values, np.array([a for row in rows for a in row[1]], object))
-        limits = np.append(self.limits, np.array([row[2] for row in rows], object))
-        self.size = sum(map(abs, values.tolist())) + largest(limits)
-        self.values, self.limits = fitted(values, self.size), fitted(limits, self.size)
+        values = np.array([a for row in rows for a in row[1]], object)
+        limits = np.array([row[2] for row in rows], object)
+        self.size += sum(map(abs, values.tolist())) + largest(limits)
+        self.values = np.append(fitted(self.values, self.size), fitted(values, self.size))
+        self.limits = np.append(fitted(self.limits, self.size), fitted(limits, self.size))
+
+
+def _is_whole(floats: Any, limit: float) -> bool:
+    """Whether a stated row plainly is its whole numbers."""
+    return not (limit % 1 or (floats % 1).any() or abs(floats).sum() > 2**52)
 
 
 def _reach(new: dict[int, int], stated: dict[int, Fraction], limit: Fraction) -> Fraction | float:
@@ -212,24 +228,39 @@ class Objective:
             result += [(times * Fraction(p), int(k)) for p, k in zip(*found, strict=True)]
         return result
 
-    def rewrite(self, rows: Rows, a: Wholes, b: Wholes, multiples: Wholes) -> None:
-        """Add multiples of products of two literals: any multiple, if the two are in conflict."""
-        n, old = self.instance.n, self._cores[0]
-        require(len(a) == len(b) == len(multiples), "wrong lengths")
-        a, b, lowering = within(a, 2 * n, "literal"), within(b, 2 * n, "literal"), multiples < 0
-        for literal in np.unique(a[lowering]).tolist():
-            rows.require_conflicts(literal, b[lowering & (a == literal)])
-        bits = max(largest(old.profits), largest(old.linear), largest(multiples)).bit_length()
-        self.budget.fill(n + len(old.profits) + 3 * len(a), max(bits, 64))
+    def rewritten(self, rows: Rows, state: Wholes, a: Wholes, b: Wholes, m: Wholes) -> "Objective":
+        """Plus multiples of products of two literals: any multiple, if the two are in conflict."""
+        require(len(a) == len(b) == len(m), "wrong lengths")
+        a, b = within(a, 2 * rows.n, "literal"), within(b, 2 * rows.n, "literal")
+        rows.require_conflicts(a[m < 0], b[m < 0], state)
         # A literal is c + s x, with (c, s) = (0, 1) or (1, -1).
-        i, j, m = a >> 1, b >> 1, multiples.astype(object)
+        i, j, m = a >> 1, b >> 1, m.astype(object)
         c, d, s, t = 1 - (a & 1), 1 - (b & 1), 2 * (a & 1) - 1, 2 * (b & 1) - 1
-        first = np.concatenate([old.items, old.first, np.minimum(i, j), i, j])
-        second = np.concatenate([old.items, old.second, np.maximum(i, j), i, j])
-        profits = np.concatenate([old.linear, old.profits, m * s * t, m * s * d, m * c * t])
-        self._cores = [
-            self._collected(old.constant + int((m * c * d).sum()), first, second, profits)
-        ]
+        terms = (i, j, m * s * t), (i, i, m * s * d), (j, j, m * c * t)
+        return self.plus(int((m * c * d).sum()), *terms) if len(m) else copy.copy(self)
+
+    def penalised(self, rows: list[Row], multiples: Wholes) -> tuple["Objective", int]:
+        """Plus a multiple of s (s - 1) for each row's slack s, and a bound on what breaks one."""
+        require(len(rows) == len(multiples) and (multiples >= 0).all(), "a multiplier is wrong")
+        terms, constant, held = [], 0, 0
+        for (items, values, b), m in zip(rows, multiples.tolist(), strict=True):
+            a, constant = np.array(values, object), constant + m * b * (b - 1)
+            bits = 64 + (m * (largest(a) + abs(b)) ** 2).bit_length()
+            self.budget.fill(held := held + len(a) ** 2, bits, 0)
+            square = m * (np.outer(a, a) + np.diag((1 - 2 * b) * a))
+            terms.append((np.repeat(items, len(a)), np.tile(items, len(a)), square.ravel()))
+        whole = (new := self.plus(constant, *terms))._cores[0]
+        most = whole.constant + int(whole.linear.clip(0).sum() + whole.profits.clip(0).sum())
+        return new, most - 2 * int(multiples.min())
+
+    def plus(self, constant: int, *terms: tuple[Wholes, Wholes, Wholes]) -> "Objective":
+        """Plus a constant, and some coefficients of x_i x_j."""
+        old, new = self._cores[0], copy.copy(self)
+        terms += (old.items, old.items, old.linear), (old.first, old.second, old.profits)
+        i, j, profits = map(np.concatenate, zip(*terms, strict=True))
+        self.budget.fill(len(profits), max(largest(profits).bit_length(), 64))
+        new._cores = [self._collected(old.constant + constant, *np.sort([i, j], axis=0), profits)]
+        return new
 
     def core(self, state: Wholes) -> Core:
         """What is left once a state's fixings are put in."""
@@ -250,9 +281,8 @@ class Objective:
     def _collected(self, constant: int, first: Wholes, second: Wholes, terms: Wholes) -> Core:
         n = self.instance.n
         codes, places = np.unique(first * n + second, return_inverse=True)
-        terms = fitted(terms, norm(terms))
-        profits, linear = np.zeros(len(codes), terms.dtype), np.zeros(n, terms.dtype)
-        np.add.at(profits, places, terms)
+        profits = totals(places, terms, len(codes))
+        linear = np.zeros(n, profits.dtype)
         first, second = np.divmod(codes, max(n, 1))
         linear[first[first == second]] = profits[first == second]
         kept, size = (first != second) & (profits != 0), norm(profits)

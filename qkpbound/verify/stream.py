@@ -17,8 +17,9 @@ TITLE, FIRST_VERSION, VERSION = b"qkpbound proof ", b"1\n", b"2\n"
 SHAPES = {"H": (4, 1), "R": (1, 3), "Q": (0, 1), "W": (0, 3), "Y": (1, 2), "N": (3, 0)}
 SHAPES |= {"P": (1, 2), "S": (1, 3), "L": (1, 1), "C": (2, 4), "B": (1, 1), "T": (0, 2)}
 SHAPES |= {"F": (0, 1), "I": (0, 1), "D": (2, 0), "K": (1, 0), "O": (1, 0), "X": (0, 1)}
-SHAPES |= {"G": (2, 2), "M": (3, 0), "E": (3, 0)}
-_NOT_IN_FIRST_VERSION = "GM"
+SHAPES |= {"E": (3, 0), "G": (2, 2), "M": (3, 0), "A": (0, 5), "r": (2, 4), "U": (0, 0)}
+SHAPES |= {"Z": (1, 4), "J": (1, 3), "n": (3, 1), "t": (2, 4), "V": (3, 8), "d": (1, 2)}
+_NOT_IN_FIRST_VERSION = "GMArUZJntVd"
 ARRAY_HEAD = struct.Struct("<BI")
 # A file of this size would take about an hour to check.
 MOST_BYTES = 1 << 33
@@ -49,6 +50,12 @@ def within(values: Wholes, end: int, what: str) -> Wholes:
     """Indices from 0 to end - 1."""
     require(values.min(initial=0) >= 0 and values.max(initial=-1) < end, f"no such {what}")
     return values
+
+
+def owners(lengths: Wholes, entries: int, count: int) -> Wholes:
+    """For each of some entries, to which of so many consecutive runs it belongs."""
+    require(len(lengths) == count and sum(lengths.tolist()) == entries, "wrong lengths")
+    return np.repeat(np.arange(count), within(lengths - 1, entries, "length") + 1)
 
 
 class Budget:
@@ -83,16 +90,16 @@ class Stream:
             raise SizeError(f"{file.name} is above the limit of {MOST_BYTES:,} bytes for a proof")
         if file.read(len(TITLE)) != TITLE:
             raise InputError(f"{file.name} is not a proof written by qkpbound")
-        self.version = file.read(len(VERSION))
-        if self.version not in (FIRST_VERSION, VERSION):
+        if (version := file.read(len(VERSION))) not in (FIRST_VERSION, VERSION):
             raise InputError(f"{file.name} is not in version 1 or 2 of the proof format")
+        self.is_first_version = version == FIRST_VERSION
 
     def steps(self) -> Iterator[tuple[str, list[Any]]]:
         """Each step's letter and arguments, up to and with the last."""
         letter, count = "", 0
         while letter != "E":
             letter, count = chr(self._take(1)[0]), count + 1
-            too_new = self.version == FIRST_VERSION and letter in _NOT_IN_FIRST_VERSION
+            too_new = self.is_first_version and letter in _NOT_IN_FIRST_VERSION
             require(letter in SHAPES and not too_new, f"there is no step {letter!r}")
             require(count <= _FREE_STEPS + self._file.tell(), "it has more steps than bytes")
             singles, arrays = SHAPES[letter]

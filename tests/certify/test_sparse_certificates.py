@@ -90,9 +90,9 @@ def test_a_stopped_programme_keeps_its_first_bound():
 def test_even_splits_hold_and_meet_a_hidden_clique():
     for seed in SEEDS:
         problem = sample(seed)[0]
-        assert_holds(even_splits(problem), problem)
+        assert_holds(even_splits(problem)[0], problem)
     hidden = Problem.of(qb.generate(100, 0.5, kind="clique"))
-    assert even_splits(hidden).upper == pytest.approx(10 * 9 / 2)
+    assert even_splits(hidden)[0].upper == pytest.approx(10 * 9 / 2)
 
 
 def test_counts_hold_for_junk():
@@ -101,7 +101,7 @@ def test_counts_hold_for_junk():
         splits = random.random(len(problem.pair_ids))
         k = int(random.integers(-1, problem.n + 1))
         assert_holds(from_counts(problem, splits, k, *junk(random, 2)), problem)
-        assert_holds(count_bound(problem, splits, Stop()), problem)
+        assert_holds(count_bound(problem, splits, np.zeros(0), Stop())[0], problem)
 
 
 @pytest.mark.parametrize(("price", "best"), [(10, 105 + 30), (-10, 105 - 40)])
@@ -109,7 +109,7 @@ def test_counts_close_profits_that_follow_the_weights(price, best):
     weights = np.array([30, 31, 33, 41, 45, 50] if price > 0 else [30, 29, 26, 20, 18, 15])
     problem = Problem.of(qb.Instance(np.diag(weights + price), weights, 105))
     assert values_of(problem)[1].max() == best
-    assert best <= count_bound(problem, np.zeros(0), Stop()).upper < best + 1e-6
+    assert best <= count_bound(problem, np.zeros(0), np.zeros(0), Stop())[0].upper < best + 1e-6
 
 
 def test_junk_cycles_and_triangles_lower_no_selection():

@@ -3,9 +3,8 @@
 import numpy as np
 
 from qkpbound.bounding.context import Context
-from qkpbound.bounding.protocol import Feature, Technique
+from qkpbound.bounding.protocol import EVERY_FEATURE, Feature, Technique
 from qkpbound.bounding.structure import is_nearly_plain
-from qkpbound.certify.prices import with_prices
 from qkpbound.relaxations.linearisation import Splits
 from qkpbound.relaxations.pricing import count_bound
 
@@ -13,7 +12,7 @@ from qkpbound.relaxations.pricing import count_bound
 class Cardinality(Technique):
     """For cores with hardly any pairs, whose profits the linearisation has split."""
 
-    name, supports = "cardinality", frozenset({Feature.ROWS, Feature.NODE, Feature.RULE})
+    name, supports = "cardinality", EVERY_FEATURE - {Feature.CUTS}
 
     def applies(self, at: Context) -> bool:
         # Its own fixings seldom lower it again, so the dynamic programme goes first.
@@ -23,9 +22,5 @@ class Cardinality(Technique):
     def run(self, at: Context) -> None:
         problem, start = at.node.problem, at.node.memory.recall(Splits, at.node.problem)
         splits = start.values if start else np.zeros(len(problem.pair_ids))
-        at.absorb(
-            count_bound(
-                with_prices(problem, problem.rows, at.row_prices(problem)), splits, at.stop
-            ),
-            "count",
-        )
+        certificate, found = count_bound(problem, splits, at.row_prices(problem), at.stop)
+        at.absorb(certificate, "count", found)

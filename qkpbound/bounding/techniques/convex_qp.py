@@ -17,7 +17,7 @@ class ConvexQp(Technique):
     """A root tests a sample of the objective, once. Its descendants inherit the factor."""
 
     name, share = "convex_qp", SETTINGS.trial_share
-    supports, _tested = EVERY_FEATURE - {Feature.PROOF, Feature.CUTS}, False
+    supports, _tested = EVERY_FEATURE - {Feature.CUTS}, False
 
     def __init__(self) -> None:
         self._costs = PseudoCosts(self.name)

@@ -9,8 +9,9 @@ from qkpbound.bounding.convex_tree import ConvexTree
 from qkpbound.bounding.protocol import Feature, Lead, Phase, Technique, Turn
 from qkpbound.bounding.settings import SETTINGS
 from qkpbound.bounding.shares import work_left
-from qkpbound.certify import Certificate, tangent
+from qkpbound.certify import tangent
 from qkpbound.relaxations.convex.perturbation import Factor, factor_of
+from qkpbound.verify import InvalidProofError
 
 
 class ConvexSearch(Technique):
@@ -21,7 +22,7 @@ class ConvexSearch(Technique):
     """
 
     name, phases = "convex_search", frozenset({Phase.FIRST, Phase.LIGHT, Phase.TREE})
-    supports = frozenset({Feature.ROWS})
+    supports = frozenset({Feature.ROWS, Feature.PROOF})
     share: float = SETTINGS.convex_shares[1] / 2
 
     def applies(self, at: Context) -> bool:
@@ -43,7 +44,7 @@ class ConvexSearch(Technique):
             most = min(most, SETTINGS.convex_ratio * at.lead.forecast)
         else:
             at.node.x, at.node.scores = relaxed.x, relaxed.scores
-        at.absorb(relaxed.certificate, "search")
+        at.absorb(relaxed.certificate, "search", relaxed.multipliers, tree.unfolded)
         # A root leaves a node of its limit for the tree, so that a checkpoint has one to save.
         nodes = at.allowance - (at.run.nodes if at.reporting else at.nodes - 1)
         forecast = _deepen(at, tree, relaxed.upper, most, nodes)
@@ -70,8 +71,15 @@ def _tree(at: Context) -> ConvexTree | None:
             shape = start.overestimator(problem, at.stop)
         else:
             shape = tangent.of_linear(problem)
-        return ConvexTree(at, problem, shape, *added) if math.isfinite(shape.size) else None
-    except np.linalg.LinAlgError:
+        if not math.isfinite(shape.size):
+            return None
+        if not at.node.log.active:
+            return ConvexTree(at, problem, shape, *added)
+        # The checker's overestimator takes the place of ours, and keeps its cuts at every node.
+        own, upper = None if at.factored else shape.factor, at.node.certificate.upper
+        proof = at.node.log.tangent_tree(at.node.problem, problem, own, upper)
+        return proof and ConvexTree(at, problem, proof.shape, proof=proof)
+    except (np.linalg.LinAlgError, InvalidProofError):
         return None
 
 
@@ -87,9 +95,11 @@ def _deepen(at: Context, tree: ConvexTree, top: float, most: float, nodes: int) 
         last = not 0 < depth < top - incumbent.threshold
         before, level = tree.work, -math.inf if last else top - depth
         limit = before + shares[min(len(done), 2)] * most + SETTINGS.least_search_work
-        if (upper := tree.search(level, limit, nodes)) == math.inf:
+        if (found := tree.search(level, limit, nodes)) is None:
             return max(forecast, 2 * most)
-        at.absorb(Certificate.flat(upper, at.size), "search")
+        at.absorb(found.certificate, "search", found.multipliers)
+        if last:  # a proof may not have taken it
+            break
         done.append((depth, work := tree.work - before + 1e4))
         gap, step = top - incumbent.threshold, depth
         if len(done) > 1 and not at.done():

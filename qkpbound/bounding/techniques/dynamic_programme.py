@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qkpbound.bounding.context import Context
-from qkpbound.bounding.protocol import Feature, Lead, Phase, Technique, Turn
+from qkpbound.bounding.protocol import EVERY_FEATURE, Feature, Lead, Phase, Technique, Turn
 from qkpbound.bounding.settings import SETTINGS
 from qkpbound.bounding.shares import work_left
 from qkpbound.bounding.structure import is_nearly_plain, long_rows
@@ -18,7 +18,7 @@ from qkpbound.model.problem import FREE
 class DynamicProgramme(Technique):
     """For nearly plain knapsacks, and a few last items. `implications` calls it too."""
 
-    name, supports = "dynamic_programme", frozenset({Feature.ROWS, Feature.NODE, Feature.RULE})
+    name, supports = "dynamic_programme", EVERY_FEATURE - {Feature.CUTS}
 
     def applies(self, at: Context) -> bool:
         few = at.size <= SETTINGS.programme_core_items < at.run.incumbent.n
@@ -43,10 +43,10 @@ class DynamicProgramme(Technique):
             fixed = worse < incumbent.threshold + level * (known - incumbent.threshold)
             core = problem.restricted(np.where(fixed, if_out < if_in, FREE))
             prices = at.row_prices(core)
-            if (upper := tabulated(core, incumbent, known, effort, at.stop, prices)) is not None:
-                upper = float(worse.max(initial=upper, where=fixed))
-                at.absorb(Certificate.flat(upper, problem.n), "table")
-            if upper is not None or at.done():
+            if run := tabulated(core, incumbent, known, effort, at.stop, prices):
+                upper = float(worse.max(initial=run.upper, where=fixed))
+                at.absorb(Certificate.flat(upper, problem.n), "table", run)
+            if run or at.done():
                 break
         return None if at.done() or not levels else self._by_cutset(at)
 

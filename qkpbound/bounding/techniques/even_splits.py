@@ -9,11 +9,12 @@ class EvenSplits(Technique):
     """It proves a clique that fills the knapsack, where tuned splits only circle the optimum."""
 
     name, phases = "even_splits", frozenset({Phase.LIGHT})
-    supports = EVERY_FEATURE - {Feature.PROOF, Feature.CUTS}
+    supports = EVERY_FEATURE - {Feature.CUTS}
 
     def applies(self, at: Context) -> bool:
         return True
 
     def run(self, at: Context) -> None:
-        if (certificate := even_splits(at.node.problem)).upper < at.node.certificate.upper:
-            at.absorb(certificate, "rows")
+        certificate, found = even_splits(at.node.problem)
+        if certificate.upper < at.node.certificate.upper:
+            at.absorb(certificate, "rows", found)

@@ -1,16 +1,18 @@
 """Fixing by chains of implications in the reduced costs of the odd cycles' LP."""
 
 from qkpbound.bounding.context import Context
-from qkpbound.bounding.protocol import Feature, Technique
+from qkpbound.bounding.protocol import EVERY_FEATURE, Feature, Technique
 from qkpbound.bounding.settings import SETTINGS
-from qkpbound.certify.paths import from_paths
+from qkpbound.certify.paths import Chains, from_paths
+from qkpbound.relaxations.cycles.linear import Chained
 from qkpbound.relaxations.cycles.start import CycleStart
+from qkpbound.relaxations.linearisation import Multipliers
 
 
 class Implications(Technique):
     """What it leaves is often narrow enough for the dynamic programme."""
 
-    name, supports = "implications", frozenset({Feature.ROWS, Feature.NODE, Feature.RULE})
+    name, supports = "implications", EVERY_FEATURE - {Feature.CUTS}
 
     def applies(self, at: Context) -> bool:
         started = CycleStart in at.node.memory and at.suits_sparse()
@@ -19,6 +21,10 @@ class Implications(Technique):
     def run(self, at: Context) -> None:
         problem, threshold = at.node.problem, at.run.incumbent.threshold
         if (start := at.node.memory.recall(CycleStart, problem)) is not None:
-            at.absorb(from_paths(*start.linearised(problem), threshold, at.stop), "paths")
+            (priced, splits), chains = start.linearised(problem), Chains()
+            wanted = chains if at.node.log.active else None
+            certificate = from_paths(priced, splits, threshold, at.stop, wanted)
+            linear = Multipliers(splits, start.rows.values, cycles=start.cycles)
+            at.absorb(certificate, "paths", Chained(linear, chains))
             if not at.done():
                 at.call("dynamic_programme", SETTINGS.programme_levels)

@@ -1,6 +1,7 @@
 """The LP of the rows and the listed pairs, with clique and cover cuts, from the parent's basis."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -30,15 +31,14 @@ class Lp(Technique):
         return stuck and due and at.node.problem.rows.size > 0
 
     def run(self, at: Context) -> Turn | None:
-        incumbent, problem, proved = at.run.incumbent, at.unfolded, at.node.log.active
+        incumbent, problem = at.run.incumbent, at.unfolded
         if not at.suits_lp():
             stop = at.stop.within(SETTINGS.farkas_share * at.stop.remaining())
             if found := infeasibility(problem, incumbent.threshold, stop):
-                at.absorb(found.certificate, LP.name, found.multipliers)
+                at.absorb(found.certificate, LP.name, found.multipliers, problem)
             return None
-        whole = incumbent.prepared.problem if proved else incumbent.prepared.unfolded
-        separates = not proved and at.phase is not Phase.TREE
-        request = Request(whole, lambda: incumbent.threshold, separates, [0.0])
+        admit = None if at.phase is Phase.TREE else partial(at.node.log.cut, problem)
+        request = Request(incumbent.prepared.unfolded, lambda: incumbent.threshold, admit, [0.0])
         relax(at, LP, request, problem=problem)
         if at.phase is Phase.TREE:
             incumbent.offer(problem, at.node.x > 0.5)

@@ -4,7 +4,7 @@ import math
 
 from qkpbound.bounding.branching import PseudoCosts
 from qkpbound.bounding.context import Context
-from qkpbound.bounding.protocol import Feature, Phase, Technique, Turn
+from qkpbound.bounding.protocol import EVERY_FEATURE, Feature, Phase, Technique, Turn
 from qkpbound.bounding.relaxing import relax
 from qkpbound.bounding.settings import SETTINGS
 from qkpbound.bounding.structure import long_rows
@@ -15,7 +15,7 @@ from qkpbound.relaxations.cycles.vectors import VectorStart
 class OddCycles(Technique):
     """The main bound on a sparse core, until the sparse SDP takes over."""
 
-    name, supports = "odd_cycles", frozenset({Feature.ROWS, Feature.NODE, Feature.RULE})
+    name, supports = "odd_cycles", EVERY_FEATURE - {Feature.CUTS}
 
     def __init__(self) -> None:
         self._costs = PseudoCosts(self.name)

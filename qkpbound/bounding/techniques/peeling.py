@@ -9,13 +9,14 @@ from qkpbound.bounding.context import Context
 from qkpbound.bounding.protocol import Feature, OpenNode, Outcome, Phase, Technique, Turn
 from qkpbound.bounding.settings import SETTINGS
 from qkpbound.bounding.subproblem import Subproblem
-from qkpbound.certify import round_down
+from qkpbound.certify import from_splits, round_down
 from qkpbound.certify.peeling import Peeled, peeled
 from qkpbound.model.problem import FREE, Problem
-from qkpbound.relaxations.linearisation import LINEARISATION, Splits, steps
+from qkpbound.model.transfer import carried
+from qkpbound.relaxations.linearisation import LINEARISATION, Multipliers, Splits, steps
 from qkpbound.relaxations.memory import Memory
 from qkpbound.relaxations.protocol import Task
-from qkpbound.support.types import Ints
+from qkpbound.support.types import Floats, Ints
 
 # Aggregated items earn this share of what a selection needs by weight, and alone fall short.
 _PRICE_SHARE = 0.999
@@ -25,7 +26,7 @@ class Peeling(Technique):
     """Its nodes are linearisations of the problem that has the hubs and then aggregated items."""
 
     name, phases = "peeling", frozenset({Phase.STRONG, Phase.TREE})
-    supports = frozenset({Feature.ROWS})
+    supports = frozenset({Feature.ROWS, Feature.PROOF})
     _kept: tuple[Problem, Peeled | None] | None = None
 
     def applies(self, at: Context) -> bool:
@@ -38,23 +39,28 @@ class Peeling(Technique):
                 at.call("tabu")
             return Turn(final=True)
         assert hubs is not None
+        proved = Feature.PROOF in at.scheduler.features
         core, state = np.flatnonzero(hubs.core), np.full(hubs.problem.n, FREE, dtype=np.int8)
         state[: len(core)] = source.state[core]
         places = core[state[: len(core)] == FREE]
         if len(places) and np.count_nonzero(source.state == 1) == np.count_nonzero(state == 1):
             node = Subproblem(hubs.problem.restricted(state), source.memory.copy(), source.upper)
-            if node.problem.capacity < 0:
-                return Turn(split=Outcome([], -math.inf))
-            work = _bound(at, node)
+            if node.problem.capacity < 0:  # which a proof finds by building the core
+                return None if proved else Turn(split=Outcome([], -math.inf))
+            work, splits = _bound(at, node)
             if at.scheduler.has_credit("tabu", at):
                 real = np.where(np.arange(node.problem.n) < len(places), FREE, 0)
                 at.call("tabu", (node.problem.restricted(real), node.x[: len(places)]))
             if split := _split(at, source, node, places):
+                if proved:
+                    return _proved(at, hubs.rounds, node, splits, work)
                 return Turn(work, split=split, final=True)
         # The node's own aggregated items earn less than the root's, and often close it.
         if not at.closed() and (own := _peeled(at.node.problem, at)):
-            work = _bound(at, node := Subproblem(own.problem, Memory(), source.upper))
+            work, splits = _bound(at, node := Subproblem(own.problem, Memory(), source.upper))
             if (upper := node.certificate.upper) < at.run.incumbent.threshold:
+                if proved:
+                    return _proved(at, own.rounds, node, splits, work)
                 return Turn(work, split=at.outcome([], round_down(at.root, upper), at.node.log))
         return None
 
@@ -76,13 +82,33 @@ def _peeled(problem: Problem, at: Context) -> Peeled | None:
     return small if enough and small.core.mean() <= SETTINGS.peeling_most_left else None
 
 
-def _bound(at: Context, node: Subproblem) -> float:
-    """Certify once only, which costs as much as several sweeps. Returns the work."""
+def _bound(at: Context, node: Subproblem) -> tuple[float, Floats]:
+    """Certify once only, which costs as much as several sweeps. Returns the work and the splits."""
     task = Task(node.problem, node.memory, at.stop, node.x, at.scheduler.cutting)
     sweeps = SETTINGS.peeling_sweeps[Splits in node.memory]
     with closing(steps(task, sweeps=sweeps)) as series:
-        node.absorb(next(series))
-    return 2 * LINEARISATION.sparse_work * (node.problem.n + len(node.problem.pair_ids))
+        node.absorb(relaxed := next(series))
+    entries = node.problem.n + len(node.problem.pair_ids)
+    return 2 * LINEARISATION.sparse_work * entries, relaxed.multipliers.splits
+
+
+def _proved(at: Context, rounds: Ints, small: Subproblem, splits: Floats, work: float) -> Turn:
+    """A proof has no aggregated items. It gets the same bound from a split of all the pairs.
+
+    The gain of a pair goes to the item that was peeled first, and its loss is dropped.
+    """
+    node, (first, second, profits) = at.node, at.node.problem.pairs
+    if not at.closed():
+        problem, own = node.problem, rounds[node.problem.items]
+        whole = 1.0 * ((profits > 0) & (own[first] <= own[second]))
+        among = np.isin(problem.pair_ids, small.problem.pair_ids)
+        whole[among] = carried(splits, small.problem.pair_ids, problem.pair_ids[among])
+        found = Multipliers(whole, np.zeros(problem.rows.size))
+        at.absorb(from_splits(problem, whole), LINEARISATION.name, found)
+        node.scores = carried(small.problem.weighted_degrees, small.problem.items, problem.items)
+        node.scores *= own == own.max(initial=0)
+        node.memory = small.memory
+    return Turn(work, final=True)
 
 
 def _split(at: Context, source: OpenNode, node: Subproblem, places: Ints) -> Outcome | None:

@@ -55,8 +55,8 @@ class Probing(Technique):
                     break
         state, certificate = state_of(space), own.certificate.joined(Certificate(math.inf, *limits))
         node.absorb(Relaxed(certificate, np.where(state == FREE, own.x, state)))
-        if log.active and (state != FREE).any():  # the checker has followed the workspace
-            node.log = log
+        if log.active and (state != FREE).any():  # the checker keeps no fixing bounds past a probe
+            node.log, node.certificate = log, Certificate.flat(node.certificate.upper, problem.n)
             node.move_to(state, pruned)
         at.report(self.name)
         return Turn(float(space.totals[WORK]))

@@ -17,7 +17,7 @@ class Rlt(Technique):
     """For pairs under equalities, such as groups, assignments and flows."""
 
     name, phases, share = "rlt", frozenset(Phase), SETTINGS.trial_share
-    supports, splits_groups = EVERY_FEATURE - {Feature.PROOF, Feature.CUTS}, True
+    supports, splits_groups = EVERY_FEATURE - {Feature.CUTS}, True
 
     def __init__(self) -> None:
         self._costs = PseudoCosts(self.name)

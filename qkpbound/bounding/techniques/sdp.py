@@ -46,8 +46,7 @@ class Sdp(Technique):
         if not fits_factor(at.node.problem):
             return True
         sized = at.size >= SETTINGS.factored_least_items and FactoredStart not in at.node.memory
-        # Under a proof its nodes cost several times as much, which the factored SDP's do not.
-        return sized and not at.node.log.active and at.gap_in_degrees() < SETTINGS.admm_widest_gap
+        return sized and at.gap_in_degrees() < SETTINGS.admm_widest_gap
 
 
 def _has_a_start(at: Context) -> bool:

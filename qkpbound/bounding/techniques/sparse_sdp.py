@@ -1,7 +1,7 @@
 """The SDP at low rank on the listed pairs, with odd-cycle inequalities."""
 
 from qkpbound.bounding.context import Context
-from qkpbound.bounding.protocol import USUAL_PHASES, Feature, Phase, Technique, Turn
+from qkpbound.bounding.protocol import EVERY_FEATURE, USUAL_PHASES, Feature, Phase, Technique, Turn
 from qkpbound.bounding.relaxing import relax
 from qkpbound.bounding.settings import SETTINGS
 from qkpbound.bounding.structure import is_frustrated
@@ -12,7 +12,7 @@ class SparseSdp(Technique):
     """For where the LP leaves a gap that branching would not close."""
 
     name, phases = "sparse_sdp", USUAL_PHASES - {Phase.FIRST}
-    supports = frozenset({Feature.ROWS, Feature.NODE, Feature.RULE})
+    supports = EVERY_FEATURE - {Feature.CUTS}
 
     def applies(self, at: Context) -> bool:
         if not (at.suits_sparse() and is_frustrated(at.node.problem)):

@@ -5,7 +5,7 @@ The steps are projected on one row by `cqk`. The other rows are in an augmented 
 
 import numpy as np
 
-from qkpbound.certify.tangent import Overestimator, at_point
+from qkpbound.certify.tangent import Overestimator, Tangent, at_point
 from qkpbound.cqk.kernels import box_multiplier
 from qkpbound.model.problem import Problem
 from qkpbound.relaxations.convex.perturbation import Factor, convexified
@@ -32,7 +32,10 @@ def steps(task: Task) -> Steps:
     while True:
         for _ in range(_UPDATES):
             solver.advance(stop)
-        yield Relaxed(at_point(problem, shape, solver.x, solver.prices), solver.x)
+        tangent = Tangent(shape.factor, shape.factor @ solver.x, solver.prices)
+        yield Relaxed(
+            at_point(problem, shape, solver.x, solver.prices), solver.x, multipliers=tangent
+        )
 
 
 def _least_seconds(n: int) -> float:

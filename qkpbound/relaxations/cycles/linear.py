@@ -1,10 +1,13 @@
 """The linearisation with odd-cycle cuts, in memory linear in the pairs."""
 
 from itertools import count
+from typing import NamedTuple
 
 from qkpbound import certify
+from qkpbound.certify.paths import Chains
 from qkpbound.relaxations.cycles.start import CycleStart
 from qkpbound.relaxations.cycles.sweeps import sweep
+from qkpbound.relaxations.linearisation import Multipliers
 from qkpbound.relaxations.memory import Reach
 from qkpbound.relaxations.protocol import Relaxation, Relaxed, Stall, Steps, Task
 
@@ -14,6 +17,13 @@ _PACE = 8.0
 _SWEEPS, _PASSES = 25, 4
 # Entries to visit between two looks at the clock: about 20 ms.
 _SLICE = 2_000_000
+
+
+class Chained(NamedTuple):
+    """What a proof of the implications in its reduced costs needs."""
+
+    linear: Multipliers
+    chains: Chains
 
 
 def steps(task: Task) -> Steps:
@@ -31,7 +41,9 @@ def steps(task: Task) -> Steps:
         start = start.after(point, rows)
         task.memory.keep(problem, start.lean())
         task.memory.keep(problem, start.rows, Reach.SAME_ROWS)
-        yield Relaxed(certify.from_splits(*start.linearised(problem)), start.x)
+        priced, splits = start.linearised(problem)
+        found = Multipliers(splits, start.rows.values, cycles=start.cycles)
+        yield Relaxed(certify.from_splits(priced, splits), start.x, multipliers=found)
         if problem.pairs.profits.min(initial=0.0) < 0:
             start = start.renewed(problem, turn, stop)
 

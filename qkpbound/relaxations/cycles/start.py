@@ -64,9 +64,10 @@ class CycleStart(NamedTuple):
     def lagrangian(self, problem: Problem) -> Problem:
         """The problem with every row priced in."""
         priced = with_triangles(with_cycles(problem, self.cycles), self.pairs[:, 1:])
-        return with_prices(priced, problem.all_rows, self._prices(problem))
+        return with_prices(priced, problem.all_rows, self.prices(problem))
 
-    def _prices(self, problem: Problem) -> Floats:
+    def prices(self, problem: Problem) -> Floats:
+        """For `all_rows`."""
         return np.append(self.rows.values, self.price)[: problem.all_rows.size]
 
     def lean(self) -> "CycleStart":
@@ -91,7 +92,7 @@ class CycleStart(NamedTuple):
         pairs = np.empty((len(own), TRIANGLES + 4))
         pairs[:, CENTRE], pairs[:, TRIANGLES:] = self.pairs[:, 0], self.pairs[:, 1:]
         pairs[:, FREE], pairs[:, PACE] = pairs[:, CENTRE] + pace / holds * by_pair, pace / holds
-        point = Point(np.c_[self.x + paces * by_item, self.x, paces], pairs, self._prices(problem))
+        point = Point(np.c_[self.x + paces * by_item, self.x, paces], pairs, self.prices(problem))
         cycles = self.cycles._replace(multipliers=self.cycles.multipliers.copy())
         return point, Rows(problem.pairs, cycles, problem.all_rows, slack)
 

@@ -12,7 +12,7 @@ from scipy.linalg import eigvalsh
 
 from qkpbound.certify import Certificate, signs
 from qkpbound.certify.lifted import semidefinite_seconds
-from qkpbound.model.problem import Problem
+from qkpbound.model.problem import Pairs, Problem
 from qkpbound.model.transfer import Transfer
 from qkpbound.relaxations.cycles import chords
 from qkpbound.relaxations.cycles.start import CycleStart, slopes
@@ -49,6 +49,14 @@ class VectorStart(NamedTuple):
         """New items all start from one direction."""
         rows = self.rows.moved(move, chords.with_chords(problem, self.rows.pair_ids))
         return VectorStart(move.vector(self.vectors, _RANK**-0.5), rows)
+
+
+class VectorDual(NamedTuple):
+    """What a proof of the bound needs. The `pairs` include the chords."""
+
+    pairs: Pairs
+    start: CycleStart
+    semidefinite: Floats
 
 
 class _Field(NamedTuple):
@@ -88,7 +96,8 @@ def steps(task: Task) -> Steps:
                 vectors = _shaken(vectors, _SHAKE, random)
             start = _advanced(wide, start, vectors)
         task.memory.keep(problem, VectorStart(vectors.copy(), start.lean()))
-        yield Relaxed(_certified(start.lagrangian(wide), vectors.copy()), start.x)
+        certificate, semidefinite = _certified(start.lagrangian(wide), vectors.copy())
+        yield Relaxed(certificate, start.x, multipliers=VectorDual(wide.pairs, start, semidefinite))
 
 
 VECTORS = Relaxation(
@@ -133,8 +142,8 @@ def _advanced(problem: Problem, start: CycleStart, vectors: Floats) -> CycleStar
 
 
 @np.errstate(all="ignore")
-def _certified(priced: Problem, vectors: Floats) -> Certificate:
-    """The vectors that are best for these multipliers give the diagonal."""
+def _certified(priced: Problem, vectors: Floats) -> tuple[Certificate, Floats]:
+    """With its semidefinite term. The best vectors for these multipliers give the diagonal."""
     field, loose = _Field.of(priced), (np.zeros(priced.n), np.zeros(len(priced.pair_ids)))
     field = field._replace(
         by_item=field.by_item / priced.scale, by_pair=field.by_pair / priced.scale
@@ -147,8 +156,8 @@ def _certified(priced: Problem, vectors: Floats) -> Certificate:
     try:
         least = float(eigvalsh(slack, subset_by_index=(0, 0))[0]) * priced.scale
     except (np.linalg.LinAlgError, ValueError):
-        return Certificate.flat(np.inf, priced.n)
-    return signs.from_diagonal(form, diagonal - least, _EIGENVALUE_ERROR * priced.scale)[0]
+        return Certificate.flat(np.inf, priced.n), slack
+    return signs.from_diagonal(form, diagonal - least, _EIGENVALUE_ERROR * priced.scale)
 
 
 @vector_kernel
