@@ -18,7 +18,7 @@ from qkpbound.certify.workspace import (
 )
 from qkpbound.proving.buffer import FULL, ProofBuffer, put_backtrack, put_branch
 from qkpbound.support.jit import kernel
-from qkpbound.support.types import Floats, Ints
+from qkpbound.support.types import Bools, Floats, Ints
 
 
 class Path(NamedTuple):
@@ -27,6 +27,7 @@ class Path(NamedTuple):
     places: Ints
     others: Ints  # the value still to try, or -1
     bounds: Floats  # with the item out, and in
+    proved: Bools  # whether those may prune, which under a proof they need not
     counters: Ints  # DEPTH and NODES
 
 
@@ -101,6 +102,7 @@ def descend(
         else:
             _branch(space, snapshots, path, upper)
             if log is not None:
+                path.proved[counters[DEPTH] - 1] = not log.lapsed[0]
                 put_branch(space, log, counters[DEPTH] - 1)
     return PAUSED
 
@@ -112,7 +114,7 @@ def backtrack(
     """Move to the deepest branch that is still open, if there is one."""
     for depth in range(path.counters[DEPTH] - 1, -1, -1):
         other = path.others[depth]
-        if other >= 0 and not path.bounds[depth, other] < threshold:
+        if other >= 0 and not (path.proved[depth] and path.bounds[depth, other] < threshold):
             rewind(space, snapshots, depth)
             fix(space, path.places[depth], other == 1)
             path.others[depth] = -1

@@ -79,7 +79,10 @@ def settle(
     threshold: float,
     patience: float,
 ) -> float:
-    """Bound a node and fix what its reduced costs allow. Below the threshold it is finished."""
+    """Bound a node and fix what its reduced costs allow. Below the threshold it is finished.
+
+    A bound that neither closes the node nor fixes an item is left out of the `log`.
+    """
     upper, enough, totals = np.inf, np.inf, space.totals
     while True:
         count = int(totals[FREE_COUNT])
@@ -92,7 +95,10 @@ def settle(
             return upper
         count, bound = int(totals[FREE_COUNT]), tighten(space, side, threshold, patience)
         if log is not None:
-            bound = put_bound(space, side, log, bound, threshold)
+            least = space.exact[IF_OUT : IF_IN + 1, :count].min() if count else bound
+            log.lapsed[0] = min(bound, least) >= threshold and bound > -np.inf
+            if not log.lapsed[0]:
+                bound = put_bound(space, side, log, bound, threshold)
         upper = min(upper, bound)
         if upper < threshold:
             return upper

@@ -31,7 +31,8 @@ class Subtree:
         self._buffer = self._log.buffer(self._problem, self._side)
         self._snapshots = layout.new_snapshots(self._space, levels)
         places, others = np.zeros((2, levels), np.int64)
-        self._path = descent.Path(places, others, np.zeros((levels, 2)), np.zeros(2, np.int64))
+        bounds = np.zeros((levels, 2)), np.ones(levels, dtype=bool)
+        self._path = descent.Path(places, others, *bounds, np.zeros(2, np.int64))
         self.finished, self._pruned = False, -math.inf
 
     @property
@@ -102,7 +103,7 @@ class Subtree:
         labels = 0 if self._buffer is None else self._buffer.labels
         for level in range(0 if self.finished else path.counters[descent.DEPTH]):
             place = int(self._snapshots.totals[level, layout.FREE_COUNT]) - 1
-            bounds = path.bounds[level] * self._problem.scale
+            bounds = np.where(path.proved[level], path.bounds[level] * self._problem.scale, upper)
             if (other := path.others[level]) >= 0:
                 state = layout.state_of(space, place)
                 state[space.items[place]] = other

@@ -13,8 +13,8 @@ from qkpbound.certify.splits import sum_error
 from qkpbound.certify.workspace import SideConstraints, Workspace
 from qkpbound.model.problem import Problem
 from qkpbound.proving.preparation import NO_ROW, ProofContext
-from qkpbound.support.jit import kernel
-from qkpbound.support.types import Floats, Index, Ints
+from qkpbound.support.jit import kernel, vector_kernel
+from qkpbound.support.types import Bools, Floats, Index, Ints
 
 # Rows of `ProofBuffer.sides`. The priced rows follow.
 KNAPSACK, COUNT, PRICED = range(3)
@@ -39,6 +39,7 @@ class ProofBuffer(NamedTuple):
 
     data: Ints
     end: Ints
+    lapsed: Bools  # whether the node's last bound was left out, as nothing followed from it
     items: Ints
     sides: Ints  # the checker's rows for an upper and a lower limit, or -1
     profit_exponent: int  # of the workspace's scale, in the checker's unit
@@ -63,7 +64,9 @@ def new_buffer(
     scale, weight = (math.frexp(x)[1] - 1 for x in (problem.scale, layout.weight_unit(problem)))
     table = np.vstack([sides[-1], count, priced]).astype(np.int64)
     units = scale - context.exponent, weight
-    return ProofBuffer(data, end, problem.items.astype(np.int64), table, *units, labels)
+    return ProofBuffer(
+        data, end, np.zeros(1, bool), problem.items.astype(np.int64), table, *units, labels
+    )
 
 
 @kernel
@@ -203,7 +206,7 @@ def _split_bytes(bits: Index) -> Index:
     return (bits + 1) // 8 + 1
 
 
-@kernel
+@vector_kernel
 def _split(
     space: Workspace,
     order: Ints,
@@ -215,39 +218,64 @@ def _split(
 ) -> tuple[float, float]:
     """Round each pair's split into `out`, and share it out. Returns the constant and the size.
 
-    Only the items' totals matter, so a split is rounded whichever way evens out their errors.
+    Only the items' totals matter, so a split is rounded whichever way evens out their errors. Most
+    need no rounding, and the passes over all of them have no branches.
     """
-    whole, step, items = float(1 << bits), 0.5**bits, space.items[order]
+    whole, step, count = float(1 << bits), 0.5**bits, len(order)
+    items, places = space.items[order].astype(np.uint32), order.astype(np.uint32)
     constant = size = 0.0
-    at, width, errors = 0, _split_bytes(bits), np.zeros(len(order))
-    for a in range(len(order)):
-        pairs, gains, losses = space.pairs[items[a]], space.gains[order[a]], space.losses[order[a]]
-        own, error, own_rlt, weight = 0.0, errors[a], rlt[a], weights[a]
-        for b in range(np.uint64(a + 1), np.uint64(len(order))):
-            pair, place = pairs[np.uint64(items[b])], np.uint64(order[b])
-            profit = pair - own_rlt * weights[b] - rlt[b] * weight
-            is_gain = profit > 0.0
-            gain, loss = gains[place], losses[place]
-            wanted = np.float64(gain if is_gain else loss) * whole
-            split = min(wanted if wanted > 0.0 else 0.0, whole)
-            below = int(split)
-            rest, up = split - below, 0
-            if rest > 0.0:
-                piece, other = profit * step, 1.0 - 2.0 * is_gain
-                up = int((error + other * errors[b] + (1.0 - 2.0 * rest) * piece) * piece < 0.0)
-                change = (up - rest) * piece
-                error, errors[b] = error + change, errors[b] + other * change
-            units = below + up
-            share = profit * (units * step)
-            lost = share * (not is_gain)
-            own, constant, size = own + share, constant - lost, size + abs(pair)
-            profits[b] += profit * is_gain - share + 2.0 * lost
-            out[np.uint64(at)] = units & 255
-            for k in range(1, width):
-                out[at + k] = (units >> 8 * k) & 255
-            at += width
-        profits[a] += own
+    at, width, errors = 0, _split_bytes(bits), np.zeros(count)
+    own, rests = np.empty(count), np.empty(count)
+    units, inexact = np.empty(count, np.int32), np.empty(count + 1, np.uint32)
+    for a in range(count):
+        pairs, gains, losses = (
+            space.pairs[items[a]],
+            space.gains[places[a]],
+            space.losses[places[a]],
+        )
+        later, own_rlt, weight = range(np.uint64(a + 1), np.uint64(count)), rlt[a], weights[a]
+        for b in later:
+            own[b], rests[b] = pairs[items[b]], gains[places[b]]
+        for b in later:
+            size += abs(own[b])
+            own[b] -= own_rlt * weights[b] + rlt[b] * weight
+        for b in later:
+            loss = losses[places[b]]
+            rests[b] = rests[b] if own[b] > 0.0 else loss
+        for b in later:
+            split = min(rests[b] * whole if rests[b] > 0.0 else 0.0, whole)
+            units[b] = np.int32(split)
+            rests[b] = split - units[b]
+        found, error = np.uint64(0), errors[a]
+        for b in later:
+            inexact[found] = b
+            found += np.uint64(rests[b] > 0.0)
+        for b in inexact[:found]:
+            piece, other = own[b] * step, 1.0 - 2.0 * (own[b] > 0.0)
+            up = (error + other * errors[b] + (1.0 - 2.0 * rests[b]) * piece) * piece < 0.0
+            change = (up - rests[b]) * piece
+            error, errors[b], units[b] = error + change, errors[b] + other * change, units[b] + up
+        earned = 0.0
+        for b in later:
+            share, gain = own[b] * (units[b] * step), max(own[b], 0.0)
+            lost = min(share, 0.0)
+            earned, constant = earned + share, constant - lost
+            profits[b] += gain - share + 2.0 * lost
+        profits[a] += earned
+        _put_splits(units[a + 1 :], width, out[at:])
+        at += width * (count - a - 1)
     return constant, size
+
+
+@kernel
+def _put_splits(units: Ints, width: Index, out: Ints) -> None:
+    if width == 1:
+        for b in range(len(units)):
+            out[b] = units[b]
+    else:
+        for k in range(width):
+            for b in range(len(units)):
+                out[np.uint64(b * width + k)] = (units[b] >> 8 * k) & 255
 
 
 @kernel

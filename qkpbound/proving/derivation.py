@@ -20,8 +20,10 @@ from qkpbound.verify.form import Form
 from qkpbound.verify.integers import Wholes, fitted, largest
 from qkpbound.verify.majorant import REFINEMENTS, Majorant, on_cube
 
-# The precision of splits, of the multipliers of squares and cuts, and of those of whole rows.
+# The precision of splits, of the multipliers of cuts, and of those of whole rows.
 SPLIT_BITS, CUT_BITS, ROW_BITS = 22, 22, 38
+# Of terms that come in thousands, whose rounding errors add up.
+MANY_BITS = 30
 # Rounding a factor of order n to steps of d costs about this times n^2 d times a row's length.
 _FACTOR_LOSS, _FACTOR_BITS = 0.1, (6, 46)
 # It may cost this share of a closed node's margin, or of an open node's gap.
@@ -90,7 +92,7 @@ class Derivation:
 
     def add_squares(self, places: Ints, values: Floats | Ints, multipliers: Floats) -> None:
         """Multiples of t (t - 1), with a line of places and of values for each t."""
-        exponent, wholes = self.wholes(multipliers, CUT_BITS)
+        exponent, wholes = self.wholes(multipliers, MANY_BITS)
         if (used := wholes > 0).any():
             lines = places[used].ravel(), values[used].ravel().astype(np.int64)
             self.add("S", exponent, *lines, wholes[used])

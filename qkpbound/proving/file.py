@@ -45,9 +45,10 @@ class Sink:
 class ProofFile(Sink):
     """What the draft holds stays until the first write, since a search may `resume` from it."""
 
-    def __init__(self, file: BinaryIO, target: Path) -> None:
+    def __init__(self, file: BinaryIO, target: Path, lasting: bool) -> None:
         super().__init__()
         self._file, self._target, self._length, self._hash = file, target, 0, hashlib.sha256()
+        self._lasting = lasting  # or else no position is asked for
         self.failure: OSError | None = None
 
     def write(self, streams: bytes) -> None:
@@ -59,7 +60,7 @@ class ProofFile(Sink):
                 streams = TITLE + VERSION + streams
             self._file.write(streams)
             self._file.flush()
-            self._hash.update(streams)
+            self._hash.update(streams if self._lasting else b"")
             self._length += len(streams)
 
     def position(self) -> Position | None:
@@ -137,7 +138,7 @@ def writing(path: Any, *, lasting: bool = False) -> Iterator[ProofFile]:
         with open(draft, "r+b") as file:
             if lasting:
                 _claim(file)
-            proof, ours = ProofFile(file, target), False
+            proof, ours = ProofFile(file, target, lasting), False
             yield proof
             ours = True
             os.fsync(file.fileno())

@@ -8,7 +8,7 @@ import numpy as np
 from qkpbound.certify.cycles import Cycles
 from qkpbound.certify.knapsack import break_ratio
 from qkpbound.model.pairs import Pairs
-from qkpbound.proving.derivation import CUT_BITS, ROW_BITS, Derivation, Derived
+from qkpbound.proving.derivation import CUT_BITS, MANY_BITS, ROW_BITS, Derivation, Derived
 from qkpbound.relaxations.cycles.linear import Chained
 from qkpbound.relaxations.linearisation import Multipliers
 from qkpbound.relaxations.pricing import Counted
@@ -16,9 +16,6 @@ from qkpbound.relaxations.protocol import Relaxed
 from qkpbound.relaxations.rlt import RltDual
 from qkpbound.relaxations.simplex import FIRST_CUT
 from qkpbound.verify import InvalidProofError
-
-# There are many cycles and products, so their rounding errors add up.
-_MANY_BITS = 30
 
 
 def from_splits(derivation: Derivation, relaxed: Relaxed) -> Derived:
@@ -71,7 +68,7 @@ def from_products(derivation: Derivation, relaxed: Relaxed) -> Derived:
     finite = np.isfinite(np.c_[rows.high, rows.low])
     sides = np.where(finite, derivation.sides[: rows.size], -1)
     factors = np.c_[np.zeros(rows.size), found.products]
-    derivation.add_products(sides.T.ravel(), np.vstack([factors, -factors]).clip(0), _MANY_BITS)
+    derivation.add_products(sides.T.ravel(), np.vstack([factors, -factors]).clip(0), MANY_BITS)
     derivation.add_prices(sides, found.prices)
     no_prices = np.zeros(derivation.problem.rows.size)
     derivation.bound(derivation.gains_halved(), prices=no_prices, priced=False)
@@ -80,7 +77,7 @@ def from_products(derivation: Derivation, relaxed: Relaxed) -> Derived:
 
 def add_cycles(derivation: Derivation, pairs: Pairs, cycles: Cycles) -> None:
     """Those of `certify.with_cycles`, whose steps are places among these pairs."""
-    exponent, wholes = derivation.wholes(cycles.multipliers, _MANY_BITS)
+    exponent, wholes = derivation.wholes(cycles.multipliers, MANY_BITS)
     used, lengths = wholes > 0, np.diff(cycles.starts)
     steps = cycles.steps[np.repeat(used, lengths)].astype(np.int64)
     ends = 1 + np.c_[pairs.first[steps >> 1], pairs.second[steps >> 1]].astype(np.int64).ravel()

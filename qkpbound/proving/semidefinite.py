@@ -126,7 +126,9 @@ def _add_polygons(derivation: Derivation, solver: Factored) -> None:
 def _add_rows(derivation: Derivation, solver: Factored) -> None:
     """(s_0 + sign s_place) d's is 4 times a literal times a slack."""
     order, writer = solver.problem.n + 1, CutWriter(derivation)
-    rows = derivation.sides[np.append(~solver.problem.rows.folded, True)].ravel()
+    own_rows = solver.problem.rows
+    priced = ~own_rows.folded | (own_rows.low == own_rows.high)
+    rows = derivation.sides[np.append(priced, True)].ravel()
     known = {
         (derivation.context.rows.slack(row, derivation.form.core) + 0.0)
         .astype(float)

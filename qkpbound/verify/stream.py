@@ -85,8 +85,8 @@ class Stream:
     def __init__(self, file: BinaryIO, n: int, budget: Budget | None = None) -> None:
         self._file, self._most_entries = file, 2 * n * n + SPARE_ENTRIES
         self._inflater, self._ready = zlib.decompressobj(), bytearray()
-        self._budget = budget or Budget()
-        if os.fstat(file.fileno()).st_size > MOST_BYTES:
+        self._budget, self._size = budget or Budget(), os.fstat(file.fileno()).st_size
+        if self._size > MOST_BYTES:
             raise SizeError(f"{file.name} is above the limit of {MOST_BYTES:,} bytes for a proof")
         if file.read(len(TITLE)) != TITLE:
             raise InputError(f"{file.name} is not a proof written by qkpbound")
@@ -101,7 +101,7 @@ class Stream:
             letter, count = chr(self._take(1)[0]), count + 1
             too_new = self.is_first_version and letter in _NOT_IN_FIRST_VERSION
             require(letter in SHAPES and not too_new, f"there is no step {letter!r}")
-            require(count <= _FREE_STEPS + self._file.tell(), "it has more steps than bytes")
+            require(count <= _FREE_STEPS + self._size, "it has more steps than bytes")
             singles, arrays = SHAPES[letter]
             numbers = self._array() if singles else np.zeros(0, np.int64)
             require(len(numbers) == singles, f"step {letter} takes {singles} numbers")
