@@ -13,7 +13,8 @@ from qkpbound.certify.splits import sum_error
 from qkpbound.certify.workspace import SideConstraints, Workspace
 from qkpbound.model.problem import Problem
 from qkpbound.proving.preparation import NO_ROW, ProofContext
-from qkpbound.support.jit import kernel, vector_kernel
+from qkpbound.proving.splits import share_rounded, split_bytes
+from qkpbound.support.jit import inlined, kernel
 from qkpbound.support.types import Bools, Floats, Index, Ints
 
 # Rows of `ProofBuffer.sides`. The priced rows follow.
@@ -24,7 +25,7 @@ _INDEX_BYTES, _NUMBER_BYTES, _PRODUCT_BYTES, _PRICE_BYTES = 3, 7, 3, 6
 # Splits get more bits while rounding them costs over this share of the way to the threshold.
 _TOLERATED, _MOST_BITS = 0.1, 30
 # About what rounding to 0 or 1 costs, in the workspace's scale. Each further bit halves it.
-_LOSS_PER_ITEM = 0.08
+_LOSS_PER_ITEM = 0.06
 # The checker rounds each entry of a form up, and each share down, by less than this many units.
 _UNITS_PER_ENTRY = 8
 # A search pauses when its buffer holds so many bytes.
@@ -69,7 +70,7 @@ def new_buffer(
     )
 
 
-@kernel
+@inlined
 def _put(buffer: ProofBuffer, value: Index, width: Index) -> None:
     at = buffer.end[0]
     for k in range(width):
@@ -77,19 +78,19 @@ def _put(buffer: ProofBuffer, value: Index, width: Index) -> None:
     buffer.end[0] = at + width
 
 
-@kernel
+@inlined
 def _begin_array(buffer: ProofBuffer, width: Index, length: Index) -> None:
     _put(buffer, width + (length << 8), np.int64(5))
 
 
-@kernel
+@inlined
 def _put_array(buffer: ProofBuffer, values: Ints, width: Index) -> None:
     _begin_array(buffer, width, len(values))
     for value in values:
         _put(buffer, value, width)
 
 
-@kernel
+@inlined
 def _put_step(buffer: ProofBuffer, letter: Index, numbers: Ints) -> None:
     """A step's letter, and its first array."""
     _put(buffer, letter, np.int64(1))
@@ -201,84 +202,6 @@ def _put_count_price(space: Workspace, buffer: ProofBuffer) -> tuple[float, floa
 
 
 @kernel
-def _split_bytes(bits: Index) -> Index:
-    """For whole numbers up to 2^bits, with their sign."""
-    return (bits + 1) // 8 + 1
-
-
-@vector_kernel
-def _split(
-    space: Workspace,
-    order: Ints,
-    rlt: Floats,
-    weights: Floats,
-    profits: Floats,
-    bits: Index,
-    out: Ints,
-) -> tuple[float, float]:
-    """Round each pair's split into `out`, and share it out. Returns the constant and the size.
-
-    Only the items' totals matter, so a split is rounded whichever way evens out their errors. Most
-    need no rounding, and the passes over all of them have no branches.
-    """
-    whole, step, count = float(1 << bits), 0.5**bits, len(order)
-    items, places = space.items[order].astype(np.uint32), order.astype(np.uint32)
-    constant = size = 0.0
-    at, width, errors = 0, _split_bytes(bits), np.zeros(count)
-    own, rests = np.empty(count), np.empty(count)
-    units, inexact = np.empty(count, np.int32), np.empty(count + 1, np.uint32)
-    for a in range(count):
-        pairs, gains, losses = (
-            space.pairs[items[a]],
-            space.gains[places[a]],
-            space.losses[places[a]],
-        )
-        later, own_rlt, weight = range(np.uint64(a + 1), np.uint64(count)), rlt[a], weights[a]
-        for b in later:
-            own[b], rests[b] = pairs[items[b]], gains[places[b]]
-        for b in later:
-            size += abs(own[b])
-            own[b] -= own_rlt * weights[b] + rlt[b] * weight
-        for b in later:
-            loss = losses[places[b]]
-            rests[b] = rests[b] if own[b] > 0.0 else loss
-        for b in later:
-            split = min(rests[b] * whole if rests[b] > 0.0 else 0.0, whole)
-            units[b] = np.int32(split)
-            rests[b] = split - units[b]
-        found, error = np.uint64(0), errors[a]
-        for b in later:
-            inexact[found] = b
-            found += np.uint64(rests[b] > 0.0)
-        for b in inexact[:found]:
-            piece, other = own[b] * step, 1.0 - 2.0 * (own[b] > 0.0)
-            up = (error + other * errors[b] + (1.0 - 2.0 * rests[b]) * piece) * piece < 0.0
-            change = (up - rests[b]) * piece
-            error, errors[b], units[b] = error + change, errors[b] + other * change, units[b] + up
-        earned = 0.0
-        for b in later:
-            share, gain = own[b] * (units[b] * step), max(own[b], 0.0)
-            lost = min(share, 0.0)
-            earned, constant = earned + share, constant - lost
-            profits[b] += gain - share + 2.0 * lost
-        profits[a] += earned
-        _put_splits(units[a + 1 :], width, out[at:])
-        at += width * (count - a - 1)
-    return constant, size
-
-
-@kernel
-def _put_splits(units: Ints, width: Index, out: Ints) -> None:
-    if width == 1:
-        for b in range(len(units)):
-            out[b] = units[b]
-    else:
-        for k in range(width):
-            for b in range(len(units)):
-                out[np.uint64(b * width + k)] = (units[b] >> 8 * k) & 255
-
-
-@kernel
 def _put_rounded(
     space: Workspace, side: SideConstraints | None, buffer: ProofBuffer, bits: Index
 ) -> float:
@@ -288,7 +211,7 @@ def _put_rounded(
     places = np.full(len(space.items), -1)
     for place in range(count):
         places[space.items[place]] = place
-    order, width = places[places >= 0], _split_bytes(bits)
+    order, width = places[places >= 0], split_bytes(bits)
     rlt = _put_products(space, buffer, order, _PRODUCT_BYTES + width - 1)
     count_price, constant = _put_count_price(space, buffer)
     weights, profits = np.empty(count), np.empty(count)
@@ -311,7 +234,7 @@ def _put_rounded(
         constant, size, terms = constant + refund, size + charged, len(places) + len(prices)
     # The knapsack's price depends on the splits, but has to come before them.
     splits = np.empty(count * (count - 1) // 2 * width, np.uint8)
-    lost, pair_size = _split(space, order, rlt, weights, profits, bits, splits)
+    lost, pair_size = share_rounded(space, order, (rlt, weights, profits), bits, splits)
     ratio = np.array([break_ratio(profits, weights, capacity)])
     _put_prices(buffer, ratio, np.int64(KNAPSACK), buffer.weight_exponent)
     _put_step(buffer, np.int64(BOUND), np.array([bits]))

@@ -66,7 +66,7 @@ class Journal:
     def taken(self) -> list[bytes]:
         """All so far, as whole zlib streams. The journal is then empty."""
         last = self._deflater.flush() if self._deflater else b""
-        pieces = [*self._pieces, last, _padding(self._owed - len(last))]
+        pieces = [_padding(self._owed - len(last)), *self._pieces, last]  # none may end a proof
         self._deflater, self._pieces, self._owed = None, [], 0
         return pieces
 
