@@ -1,12 +1,14 @@
 """Reading a proof back into steps, writing steps as a proof, and comparing verdicts with truth."""
 
+import copy
 import math
+import zlib
 from fractions import Fraction
 
 import numpy as np
 
 import qkpbound as qb
-from qkpbound.proving.journal import Journal
+from qkpbound.proving.journal import encoded
 from qkpbound.verify.stream import TITLE, VERSION, Stream
 
 
@@ -16,12 +18,47 @@ def steps_of(instance, path):
 
 
 def write_steps(path, steps):
-    journal = Journal()
-    for letter, arguments in steps:
+    def encoding(letter, arguments):
         arrays = [np.array(x, dtype=object) if isinstance(x, list) else x for x in arguments]
-        journal.step(letter, *arrays)
-    path.write_bytes(TITLE + VERSION + b"".join(journal.taken()))
+        return encoded(letter, *arrays)
+
+    path.write_bytes(TITLE + VERSION + zlib.compress(b"".join(encoding(*each) for each in steps)))
     return path
+
+
+def damaged(steps, random, place=None):
+    """With a step, which is not the last, left out, repeated or changed."""
+    place = int(random.integers(len(steps) - 1)) if place is None else place
+    steps, (letter, arguments) = list(steps), copy.deepcopy(steps[place])
+    kind = random.integers(11 if arguments else 2)
+    if kind == 0:
+        del steps[place : min(place + int(random.integers(1, 6)), len(steps) - 1)]
+    elif kind == 1:
+        steps.insert(int(random.integers(len(steps))), steps[place])
+    else:
+        k = int(random.integers(len(arguments)))
+        change = _changed_number if isinstance(arguments[k], int) else _changed_array
+        arguments[k] = change(arguments[k], random)
+        steps[place] = letter, arguments
+    return steps
+
+
+def _changed_number(old, random):
+    changes = [old + 1, old - 1, -old, old + 70, 1 << 80, old ^ 1, old // 2, old - abs(old) // 50]
+    return changes[random.integers(len(changes))]
+
+
+def _changed_array(old, random):
+    if not len(old):
+        return np.array([1])
+    new, (at, other) = old.astype(object), random.integers(len(old), size=2)
+    kind, value = random.integers(12), int(old[at])
+    if kind < 5:
+        return [old[:-1], new * 3, new // 2, random.permutation(old), np.roll(old, 1)][kind]
+    new[at] = [value ^ 1, value ^ 2, -value, 0, 3 * value + 2, (value + 1) << 62, new[other]][
+        kind - 5
+    ]
+    return new
 
 
 def optimum(instance, fixed=None):

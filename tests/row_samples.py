@@ -82,3 +82,19 @@ def assert_searched(instance, **options):
 
     found = search(qb.Node(instance, **options), oracle.sign, np.random.default_rng(0), visit=visit)
     assert found == (-oracle.sign * np.inf if oracle.optimum() is None else oracle.optimum())
+
+
+def concave(seed, n=13):
+    random = np.random.default_rng(seed)
+    factor = random.integers(-5, 6, (1 + seed % 5, n))
+    Q = np.diag(random.integers(0, 90, n)) - factor.T @ factor
+    return with_rows(qb.Instance(Q, random.integers(1, 20, n), 70), seed)
+
+
+def grouped(seed):
+    """Three groups of five or six, perhaps under further rows."""
+    random, n = np.random.default_rng(seed), 15 + 3 * (seed % 2)
+    Q = np.triu(random.integers(-50, 50 * (seed % 3) + 1, (n, n)))
+    groups = random.permutation(n) % 3 == np.arange(3)[:, None], 1, 1
+    others = with_rows(qb.Instance(Q), seed, ["budget", "signed", "conflicts"]).constraints
+    return qb.Instance(Q, constraints=[groups, others] if seed % 4 else groups)

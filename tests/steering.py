@@ -70,6 +70,20 @@ def rows_lead(monkeypatch):
     tune(monkeypatch, convex_least_items=2, convex_density=0, most_convexity=math.inf)
 
 
+def brief_admm(monkeypatch):
+    """Small instances count as large, and their ADMM is so brief that it needs a tree."""
+    from qkpbound.relaxations import sdp
+
+    leave_out(monkeypatch, "probing", "lowrank", "lp", "rlt")
+    tune(monkeypatch, small_items=0, small_row_items=0)
+    tune(monkeypatch, subtree_work=1, sparse_least_items=99)
+    tune(monkeypatch, factored_least_items=3, admm_advantage=1e9, admm_widest_gap=math.inf)
+    tune(monkeypatch, admm_patient_items=0, admm_root_stall=(2, 0.7))
+    brief = {"_BATCH": 8, "SEPARATION_MOST_ITEMS": 8, "_BATCHES_BEFORE_TRIANGLES": 2}
+    for name, value in brief.items():
+        monkeypatch.setattr(sdp, name, value)
+
+
 def only(*names):
     """For `without`."""
     from qkpbound.bounding import table

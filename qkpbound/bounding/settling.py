@@ -81,7 +81,7 @@ def settle(
 ) -> float:
     """Bound a node and fix what its reduced costs allow. Below the threshold it is finished.
 
-    A bound that neither closes the node nor fixes an item is left out of the `log`.
+    A bound that neither closes the node nor fixes an item is left out of a sparing `log`.
     """
     upper, enough, totals = np.inf, np.inf, space.totals
     while True:
@@ -96,7 +96,7 @@ def settle(
         count, bound = int(totals[FREE_COUNT]), tighten(space, side, threshold, patience)
         if log is not None:
             least = space.exact[IF_OUT : IF_IN + 1, :count].min() if count else bound
-            log.lapsed[0] = min(bound, least) >= threshold and bound > -np.inf
+            log.lapsed[0] = log.sparing and min(bound, least) >= threshold and bound > -np.inf
             if not log.lapsed[0]:
                 bound = put_bound(space, side, log, bound, threshold)
         upper = min(upper, bound)
@@ -124,13 +124,14 @@ def probe(
     """Bound the selections with an item in or out, and fix it the other way if none is left.
 
     Returns NaN if the item is not free. Whatever the bound says holds only from the threshold up.
-    In a proof it is a branch that is closed at once, and `log` must be empty, to stay so otherwise.
+    In a proof it is a branch that is closed at once, or else is taken out of the `log` again.
     """
     for place in range(int(space.totals[FREE_COUNT])):
         if space.items[place] == item:
             top = np.int64(0)  # a literal would compile its callees once more
             layout.snapshot(space, snapshots, top)
             fix(space, place, taken)
+            start = log.end[0] if log is not None else 0
             if log is not None:
                 put_branch(space, log, top)
             upper = settle(space, side, log, threshold, patience)
@@ -139,7 +140,7 @@ def probe(
                 fix(space, place, not taken)
             if log is not None:
                 put_backtrack(log, top)
-                log.end[0] *= upper < threshold
+                log.end[0] = log.end[0] if upper < threshold else start
             return upper
     return np.nan
 

@@ -8,7 +8,7 @@ from qkpbound.bounding.incumbent import Incumbent
 from qkpbound.certify import Certificate, round_down, with_curvature
 from qkpbound.model.problem import FREE, Pairs, Problem
 from qkpbound.model.residues import unmet_equality
-from qkpbound.proving.log import NO_LOG
+from qkpbound.proving.log import NO_LOG, Log
 from qkpbound.relaxations.memory import Memory
 from qkpbound.relaxations.protocol import Relaxed
 from qkpbound.support.types import Floats, Ints
@@ -106,6 +106,15 @@ class Subproblem:
         left = self.problem.restricted(state), self.x[free], scores, certificate
         # One statement with no calls, so that a second Ctrl-C cannot leave them mismatched.
         self.problem, self.x, self.scores, self.certificate = left
+
+    def follow(self, log: Log, certificate: Certificate, state: Ints, lost: float) -> None:
+        """Go on with a fork of the log, in which a kernel has proved a certificate and fixings.
+
+        The older fixing bounds lapse, since the checker keeps none past a probe.
+        """
+        upper = min(self.certificate.upper, certificate.upper)
+        self.log, self.certificate = log, certificate._replace(upper=upper)
+        self.move_to(state, lost)
 
     def branching_scores(self) -> Floats:
         """High for items that are undecided and have a large weighted degree."""

@@ -28,7 +28,7 @@ class Subtree:
         self._at, self._problem, self._incumbent = at, at.node.problem, at.run.incumbent
         solver, levels = start_workspace(self._problem, at.node.memory), self._problem.n + 1
         self._space, self._side, self._log = solver.space, solver.side, at.node.log.fork()
-        self._buffer = self._log.buffer(self._problem, self._side)
+        self._buffer = self._log.buffer(self._problem, self._side, sparing=True)
         self._snapshots = layout.new_snapshots(self._space, levels)
         places, others = np.zeros((2, levels), np.int64)
         bounds = np.zeros((levels, 2)), np.ones(levels, dtype=bool)

@@ -30,8 +30,9 @@ _LOSS_PER_ITEM = 0.06
 _UNITS_PER_ENTRY = 8
 # A search pauses when its buffer holds so many bytes.
 FULL = 1 << 20
-# One node's rounds shrink geometrically. So they write less than this for each entry of the matrix,
-# and there are fewer than so many, each with less than so many bytes for an item or a row.
+# It may then still take a probe and a node. One node's rounds shrink geometrically. So they write
+# less than this for each entry of the matrix, and there are fewer than so many, each with less than
+# so many bytes for an item or a row.
 _BYTES_PER_ENTRY, _MOST_ROUNDS, _BYTES_PER_LINE = 8, 80, 40
 
 
@@ -45,11 +46,16 @@ class ProofBuffer(NamedTuple):
     sides: Ints  # the checker's rows for an upper and a lower limit, or -1
     profit_exponent: int  # of the workspace's scale, in the checker's unit
     weight_exponent: int
+    sparing: bool  # whether it may leave out such bounds
     labels: int  # the node that is kept at a depth has this label plus the depth
 
 
 def new_buffer(
-    context: ProofContext, problem: Problem, side: SideConstraints | None, labels: int
+    context: ProofContext,
+    problem: Problem,
+    side: SideConstraints | None,
+    sparing: bool,
+    labels: int,
 ) -> ProofBuffer:
     """An empty one, for a workspace of this problem. It has n + 1 labels from this one on."""
     rows, n, sides = problem.rows, problem.n, context.sides_at(problem)
@@ -61,12 +67,12 @@ def new_buffer(
     if side is not None:  # a limit that fixing has made idle gets no price
         priced = np.where(np.isfinite(np.c_[side.priced.high, side.priced.low]), priced, NO_ROW)
     room = _BYTES_PER_ENTRY * n * n + _MOST_ROUNDS * _BYTES_PER_LINE * (n + rows.size + 10)
-    data, end = np.empty(FULL + room, np.uint8), np.zeros(1, np.int64)
+    data, end = np.empty(FULL + 2 * room, np.uint8), np.zeros(1, np.int64)
     scale, weight = (math.frexp(x)[1] - 1 for x in (problem.scale, layout.weight_unit(problem)))
     table = np.vstack([sides[-1], count, priced]).astype(np.int64)
     units = scale - context.exponent, weight
     return ProofBuffer(
-        data, end, np.zeros(1, bool), problem.items.astype(np.int64), table, *units, labels
+        data, end, np.zeros(1, bool), problem.items.astype(np.int64), table, *units, sparing, labels
     )
 
 

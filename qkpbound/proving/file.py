@@ -55,8 +55,7 @@ class ProofFile(Sink):
         """Add whole zlib streams."""
         with self._noting_failure():
             if not self._length:
-                self._file.seek(0)
-                self._file.truncate()
+                self._file.truncate(self._file.seek(0))
                 streams = TITLE + VERSION + streams
             self._file.write(streams)
             self._file.flush()
@@ -80,8 +79,7 @@ class ProofFile(Sink):
                         self._file.seek(0)
                         self._file.writelines(_blocks(finished, position.length))
             if found is not None:
-                self._file.seek(position.length)
-                self._file.truncate()
+                self._file.truncate(self._file.seek(position.length))
                 self._length, self._hash, self._labels = position.length, found, position.labels
         return found is not None
 

@@ -101,7 +101,9 @@ class Log:
         """Another way to go on from here. Only one of the two may be committed."""
         return self
 
-    def buffer(self, problem: Problem, side: SideConstraints | None) -> ProofBuffer | None:
+    def buffer(
+        self, problem: Problem, side: SideConstraints | None, *, sparing: bool = False
+    ) -> ProofBuffer | None:
         """Where compiled code writes its steps. Given None, numba compiles the writing away."""
         return None
 
@@ -184,7 +186,7 @@ class ProofLog(Log):
         solver.restore_best()
         space, side, scale, self._last = solver.space, solver.side, problem.scale, None
         buffer, unrounded = (
-            new_buffer(self.context, problem, side, 0),
+            new_buffer(self.context, problem, side, False, 0),
             certify_workspace(space, side),
         )
         upper = put_bound(space, side, buffer, unrounded, self._threshold() / scale)
@@ -242,8 +244,10 @@ class ProofLog(Log):
         other._journal = self._journal.copy()
         return other
 
-    def buffer(self, problem: Problem, side: SideConstraints | None) -> ProofBuffer:
-        return new_buffer(self.context, problem, side, self.labels(problem.n + 1))
+    def buffer(
+        self, problem: Problem, side: SideConstraints | None, *, sparing: bool = False
+    ) -> ProofBuffer:
+        return new_buffer(self.context, problem, side, sparing, self.labels(problem.n + 1))
 
     def flush(self, buffer: ProofBuffer | None) -> None:
         assert buffer is not None

@@ -72,10 +72,9 @@ class ProofContext:
             -math.inf,
         )
         self.objective = model.Objective(instance, self.exponent)
-        # The noise of decimals follows the size of the penalties, which would swamp the rest.
-        self._spacing = (
-            (0.0, 0.0) if rewriting and given.noise else (given.granularity, given.noise)
-        )
+        self._spacing = given.granularity, given.noise
+        if rewriting and given.noise:  # which follows the penalties, and would swamp the rest
+            self._spacing = 0.0, self.unit
         fixings = literals(given.items, state)
         self._step("H", self.n, self.exponent, *taken_apart(self._spacing[0]), fixings)
         self._add_tightened(given.inexact)

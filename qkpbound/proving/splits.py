@@ -50,7 +50,11 @@ def _share(
     own, rests, errors, count = scratch[0], scratch[1], scratch[2], len(profits)
     constant, size, at, width = 0.0, 0.0, 0, split_bytes(bits)
     for a in range(count):
-        pairs, gains, losses = space.pairs[items[a]], space.gains[places[a]], space.losses[places[a]]
+        pairs, gains, losses = (
+            space.pairs[items[a]],
+            space.gains[places[a]],
+            space.losses[places[a]],
+        )
         later, own_rlt, weight = range(np.uint64(a + 1), np.uint64(count)), rlt[a], weights[a]
         for b in later:
             pair, gain, loss = pairs[items[b]], gains[places[b]], losses[places[b]]

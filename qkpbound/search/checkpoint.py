@@ -98,6 +98,7 @@ class Checkpoint:
                 self._root_is_proved = True
         finally:
             self._save()
+            self._due = math.inf  # what a proof gets from here on is its end
 
     def _checked(self, saved: Saved) -> Saved | None:
         path, (instance, state, rows, cutoff, gap, *_) = self._path, self._request

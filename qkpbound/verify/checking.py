@@ -165,6 +165,8 @@ class _Tree:
     def bound(self, bits: int, splits: Wholes) -> None:
         """Maximise the form's majorant over the cube: in all, and with each item out and in."""
         self.last = Majorant(self._form(), bits, splits)
+        if self.is_first_version:
+            self.limits[:] = math.inf
         self._tighten(*on_cube(self.last.line))
 
     def search(self, exponent: int, level: int, *tree: Wholes) -> None:

@@ -29,7 +29,8 @@ def programme(form: Form, bits: int, level: int, loose: int, order: Wholes, *arr
     (rows, prices, shifts), core, n = arrays, form.core, len(order)
     require(sorted(order.tolist()) == list(range(form.order - 1)), "the order is not of the items")
     require(0 <= loose < len(rows) == len(prices) and len(shifts) == 2 * n, "wrong lengths")
-    require(min(bits, prices.min(), prices[-1] + shifts.min(initial=0)) >= 0, "a price is negative")
+    lowest = int(prices[-1]) + int(shifts.min(initial=0))
+    require(min(bits, int(prices.min()), lowest) >= 0, "a price is negative")
     slacks, turns = form.slacks(rows)[:, np.r_[0, order + 1]], np.argsort(order)
     slacks[:, 0] -= [line[0] % (math.gcd(*line[1:]) or 1) for line in slacks.tolist()]
     size = 4 * (norm(core.linear) + norm(core.profits) + 1 << bits)

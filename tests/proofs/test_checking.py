@@ -1,6 +1,5 @@
 """The checker against damaged and forged proofs: it refuses, or else says only what is true."""
 
-import copy
 import json
 import os
 import subprocess
@@ -13,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from exact_oracle import Table
-from proof_samples import assert_true, steps_of, write_steps
+from proof_samples import assert_true, damaged, steps_of, write_steps
 from row_samples import constrained
 
 import qkpbound as qb
@@ -23,6 +22,7 @@ from qkpbound.proving.journal import encoded
 from qkpbound.support.units import whole_units
 from qkpbound.verify import InvalidProofError, integers, reading, stream
 from qkpbound.verify.form import Form
+from qkpbound.verify.majorant import Majorant
 from qkpbound.verify.model import FREE, Objective, Rows
 
 ROUNDS = int(os.environ.get("QKPBOUND_PROOF_SEEDS", 16))
@@ -48,24 +48,6 @@ def outcome(instance, path, best):
         return "refused"
     assert_true(verdict, best)
     return verdict.status
-
-
-def damaged(steps, random):
-    steps, place = copy.deepcopy(steps), int(random.integers(len(steps) - 1))
-    kind, arguments = random.integers(8), steps[place][1]
-    if kind == 0:
-        del steps[place : place + int(random.integers(1, 6))]
-    elif kind == 1:
-        steps.insert(int(random.integers(len(steps))), steps[place])
-    elif isinstance(old := arguments[k := int(random.integers(len(arguments)))], int):
-        arguments[k] = [old + 1, old - 1, -old, old + 70, 1 << 80, old ^ 1][kind - 2]
-    elif kind == 2 or not len(old):
-        arguments[k] = old[:-1] if len(old) else np.array([1])
-    else:
-        arguments[k], at = old.astype(object), int(random.integers(len(old)))
-        value = int(old[at])
-        arguments[k][at] = [value ^ 1, -value, 0, 3 * value + 2, (value + 1) << 62][kind - 3]
-    return steps
 
 
 def test_no_damage_makes_the_checker_contradict_enumeration(path, deep_search):
@@ -161,6 +143,17 @@ def test_the_example_of_the_manual(path):
         (("O", [7]), "not there"),
         (("F", [[0, 1]]), "twice"),
         (("L", [5000, [1, 1, 1, 1]]), "exponent"),
+        (("r", [1, 2, [0, 1], [1, 1], [0], [1]]), "row does not follow"),
+        (("r", [0, 1, [0], [1], [0], [-1]]), "negative"),
+        (("A", [[-1], [1], [0], [1], [0]]), "multiplier is wrong"),
+        (("d", [0, [0], [2]]), "conflict does not follow"),
+        (("Z", [0, [1], [1, 2], [1], [1]]), "not closed and odd"),
+        (("Z", [0, [2], [1, 2, 2, 1], [1, 1], [1]]), "not closed and odd"),
+        (("Z", [0, [3], [1, 2, 2, 3, 3, 1], [1, 0, 0], [1]]), "no such pair"),
+        (("J", [0, [1], [2], [1]]), "no bound"),
+        (("V", [0, 0, 0, [], [], [], [], [0, 1, 1], [0], [0], [0] * 6]), "order"),
+        (("V", [0, 0, 0, [], [], [], [], [0, 1, 2], [0], [1], [-2] * 6]), "negative"),
+        (("V", [0, 0, 0, [], [1], [3], [-9], [0, 1, 2], [0], [0], [0] * 6]), "conflict"),
         (HEADER, "header"),
     ],
 )
@@ -196,9 +189,10 @@ def test_any_terms_that_are_accepted_leave_a_true_majorant():
         except InvalidProofError:
             continue
         accepted[name] += 1
-        majorants = [form.majorant(3, some(len(form.pairs()[2])))]
+        majorant = Majorant(form, 3, some(len(form.pairs()[2])))
+        majorants = [majorant.line]
         if form.factor:
-            majorants += list(form.tangents(majorants[0], some(4, -5, 6) * int(size**0.5)))
+            majorants += list(majorant._touching(some(4, -5, 6) * int(size**0.5), 2))
         for y in (np.arange(1, 64, 2)[:, None] >> np.arange(6)) & 1:
             if rows.implied(x := np.r_[state[0], y[1:]]) is not None:
                 value = 8 * (1 if instance.sense == "max" else -1) * int(x @ instance.Q @ x)

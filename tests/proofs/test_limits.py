@@ -61,12 +61,34 @@ def test_the_prices_of_a_row_add_up(write):
         (2500, [("L", [0, np.ones(2501**2, int)])]),
         (2500, [("P", [1200, [0], np.ones(2501, int)])]),
         (2500, [("S", [1200, [1], [2], [1]])]),
+        (2500, [("A", [[1 << 900], [2500], np.arange(2500), np.ones(2500, int), [0]])]),
+        (
+            2500,
+            [("B", [0, [0]]), ("t", [0, -9, [], np.repeat([2, 0], [10**6, 10**6 + 1]), [], []])],
+        ),
+        (
+            2500,
+            [
+                ("B", [0, [0]]),
+                ("J", [1200, np.ones(10**6, int), np.full(10**6, 2), np.ones(10**6, int)]),
+            ],
+        ),
         (2500, [("C", [1200, 0, [0], [1], [1], np.ones(2501, int)])]),
     ],
 )
 def test_a_short_proof_cannot_ask_for_long_work(n, steps, tmp_path):
     instance = qb.Instance(np.eye(n), np.ones(n), 2)
     path = write_steps(tmp_path / "proof", [("H", [n, 0, 1, 0, []]), *steps, NO_CLAIM])
+    with pytest.raises(InvalidProofError, match=r"asks for more (work|memory)"):
+        qb.verify(instance, path)
+
+
+@pytest.mark.parametrize("pairs", [True, False], ids=["tables", "states"])
+def test_a_short_programme_cannot_ask_for_long_work(pairs, tmp_path):
+    weights = np.random.default_rng(0).integers(1, 1 << 40, 50)
+    instance = qb.Instance(np.diag(weights) + pairs, weights, weights.sum() // 2)
+    step = "V", [0, 0, 0, [], [], [], [], np.arange(50), [0], [0], [0] * 100]
+    path = write_steps(tmp_path / "proof", [("H", [50, 0, 1, 0, []]), step, NO_CLAIM])
     with pytest.raises(InvalidProofError, match=r"asks for more (work|memory)"):
         qb.verify(instance, path)
 

@@ -59,7 +59,7 @@ def test_every_kind_of_node_is_proved_without_heuristics(path, deep_search, requ
             assert_solved(instance, path, threads=1 + seed % 2)
             seen += letters(instance, path)
     assert set("DKOX") <= set(seen)
-    assert "sdp" not in request.node.name or set("LSTP") <= set(seen)
+    assert "sdp" not in request.node.name or set("LSP") <= set(seen)
 
 
 @pytest.mark.parametrize("method", ["auto", "sdp", "lowrank", "rows", "linearisation", "cwics"])
@@ -234,8 +234,3 @@ def test_standard_files(path, data, name, best):
     instance = qb.read(data / f"soutif/jeu_{name}.txt")
     qb.solve(instance, proof=path)
     assert qb.verify(instance, path)[:3] == ("optimal", best, best)
-
-
-def test_a_checkpoint_cannot_go_with_a_proof(path):
-    with pytest.raises(qb.InputError, match="cannot go with proof"):
-        qb.solve(signed(0), proof=path, checkpoint=path.with_name("checkpoint"))

@@ -18,7 +18,7 @@ from qkpbound.relaxations.sdp.admm import Sdp
 
 @pytest.fixture
 def admm_nodes(monkeypatch, no_heuristics):
-    """Small instances count as large, and their ADMM is so brief that it needs a tree."""
+    """The sizes of the nodes that the ADMM has bounded in a tree."""
     sizes, run = [], SdpTechnique.run
 
     def noting(self, at):
@@ -26,14 +26,7 @@ def admm_nodes(monkeypatch, no_heuristics):
         return run(self, at)
 
     monkeypatch.setattr(SdpTechnique, "run", noting)
-    steering.leave_out(monkeypatch, "probing", "lowrank", "lp", "rlt")
-    steering.tune(monkeypatch, small_items=0, small_row_items=0)
-    steering.tune(monkeypatch, subtree_work=1, sparse_least_items=99)
-    steering.tune(monkeypatch, factored_least_items=3, admm_advantage=1e9, admm_widest_gap=np.inf)
-    steering.tune(monkeypatch, admm_patient_items=0, admm_root_stall=(2, 0.7))
-    brief = {"_BATCH": 8, "SEPARATION_MOST_ITEMS": 8, "_BATCHES_BEFORE_TRIANGLES": 2}
-    for name, value in brief.items():
-        monkeypatch.setattr(sdp, name, value)
+    steering.brief_admm(monkeypatch)
     return sizes
 
 

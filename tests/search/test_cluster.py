@@ -6,7 +6,9 @@ import threading
 import numpy as np
 import pytest
 from long_support import deepen, hard, shorten_tasks
+from proof_samples import assert_proved
 from qkp_oracles import awkward, check, optimum
+from row_samples import constrained
 from study_support import McCormick
 
 import qkpbound as qb
@@ -46,6 +48,24 @@ def test_a_cluster_equals_enumeration(client, deep_search):
         result = qb.solve(instance, scheduler=client)
         assert result.status == "optimal"
         check(instance, result)
+
+
+def test_a_cluster_writes_one_proof_though_tasks_are_lost(
+    client, deep_search, monkeypatch, tmp_path
+):
+    submit, sent, path = Cluster.submit, iter(range(10**9)), tmp_path / "proof"
+
+    def unlucky(self, *arguments, on):
+        return submit(self, *((Lost, "it died") if next(sent) % 5 == 1 else arguments), on=on)
+
+    monkeypatch.setattr(Cluster, "submit", unlucky)
+    for instance in (awkward(1, least=12), constrained(3, 14, 14), constrained(8, 14, 14)):
+        plain = qb.solve(instance)
+        for limit in (5, None):
+            result = qb.solve(instance, scheduler=client, proof=path, node_limit=limit)
+            assert assert_proved(instance, result, path).upper >= plain.lower
+        assert (result.status, result.lower) == (plain.status, plain.lower)
+    assert next(sent) > 2
 
 
 def test_the_workers_leave_out_what_the_caller_does_and_send_their_counts(client, deep):

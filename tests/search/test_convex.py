@@ -6,7 +6,7 @@ import pytest
 import row_models
 import steering
 from qkp_oracles import awkward, check
-from row_samples import assert_searched, assert_solved, constrained, with_rows
+from row_samples import assert_searched, assert_solved, concave, constrained
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import qkpbound as qb
@@ -32,13 +32,6 @@ def least_alike(n, k, seed=0, dimensions=8):
     points /= np.linalg.norm(points, axis=1, keepdims=True)
     Q = (points @ points.T - np.eye(n)) / 2
     return qb.Instance(Q, sense="min", constraints=(np.ones(n), k, k)), points
-
-
-def concave(seed, n=13):
-    random = np.random.default_rng(seed)
-    factor = random.integers(-5, 6, (1 + seed % 5, n))
-    Q = np.diag(random.integers(0, 90, n)) - factor.T @ factor
-    return with_rows(qb.Instance(Q, random.integers(1, 20, n), 70), seed)
 
 
 def test_after_the_sdp_it_equals_enumeration(poor_sdp):

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 import steering
 from row_oracles import small_model
-from row_samples import assert_searched, assert_solved, constrained, with_rows
+from row_samples import assert_searched, assert_solved, constrained, grouped
 from scipy.optimize import linprog
 
 import qkpbound as qb
@@ -15,15 +15,6 @@ from qkpbound.search import worker
 
 ALONE = steering.only("rlt")
 KINDS = ["groups", "assignment", "capacitated", "flow"]
-
-
-def grouped(seed):
-    """Three groups of five or six, perhaps under further rows."""
-    random, n = np.random.default_rng(seed), 15 + 3 * (seed % 2)
-    Q = np.triu(random.integers(-50, 50 * (seed % 3) + 1, (n, n)))
-    groups = random.permutation(n) % 3 == np.arange(3)[:, None], 1, 1
-    others = with_rows(qb.Instance(Q), seed, ["budget", "signed", "conflicts"]).constraints
-    return qb.Instance(Q, constraints=[groups, others] if seed % 4 else groups)
 
 
 def rlt_value(instance):

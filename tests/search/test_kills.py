@@ -67,6 +67,24 @@ def test_a_run_that_is_killed_again_and_again(words, processes, tmp_path, capsys
     assert_resumes_to_the_optimum(words, capsys)
 
 
+def test_kills_of_a_run_and_of_its_workers_leave_one_valid_proof(
+    words, processes, tmp_path, capsys
+):
+    pytest.importorskip("distributed")
+    random, saved, proof = np.random.default_rng(2), tmp_path / "saved", tmp_path / "proof"
+    words += ["--proof", proof]
+    _, address = processes.scheduler(tmp_path / "scheduler")
+    worker = processes.start("worker", 12, tmp_path / "stuck", address)
+    for where in (["--threads", 2], ["--scheduler", address], ["--threads", 1]):
+        kill_at_random(processes.start("run", 12, tmp_path / "hung", *words, *where), saved, random)
+        assert not proof.exists()
+    worker.kill()
+    processes.start("worker", NEVER, tmp_path / "never", address)
+    assert_resumes_to_the_optimum([*words, "--scheduler", address], capsys)
+    assert qb.verify(hard()[0], proof)[:3] == ("optimal", hard()[1], hard()[1])
+    assert not list(tmp_path.glob("proof.*"))
+
+
 @pytest.mark.skipif(os.name != "posix", reason="SIGTERM cannot be caught elsewhere")
 def test_sigterm_saves_a_run_that_waits_for_workers(words, processes, tmp_path, capsys):
     pytest.importorskip("distributed")

@@ -76,18 +76,12 @@ def test_a_bad_name_is_refused(call, without, message):
 
 def test_a_run_says_once_what_would_have_applied(tmp_path, caplog):
     grid = qb.generate(400, kind="grid")
-    runs = {
-        "a proof": (grid, {"proof": tmp_path / "proof"}),
-        "chosen cut families": (grid, {"families": "triangle", "node_limit": 1}),
-    }
-    for reason, (instance, options) in runs.items():
-        caplog.clear()
-        with caplog.at_level(logging.INFO, "qkpbound"):
-            counts = qb.solve(instance, **{"node_limit": 3} | options).statistics["odd_cycles"]
-        notice = f"odd_cycles would apply, but does not work with {reason}"
-        assert caplog.messages.count(notice) == counts["ruled_out"] == 1 and not counts["calls"]
+    with caplog.at_level(logging.INFO, "qkpbound"):
+        counts = qb.solve(grid, families="triangle", node_limit=1).statistics["odd_cycles"]
+    notice = "odd_cycles would apply, but does not work with chosen cut families"
+    assert caplog.messages.count(notice) == counts["ruled_out"] == 1 and not counts["calls"]
     assert total(qb.solve(grid), "ruled_out") == 0
-    assert total(qb.solve(qb.generate(30), proof=tmp_path / "proof"), "ruled_out") == 0
+    assert total(qb.solve(grid, proof=tmp_path / "proof"), "ruled_out") == 0
 
 
 @pytest.mark.parametrize("command", ["solve", "bound"])

@@ -29,7 +29,12 @@ class Probing(Technique):
         node, problem, threshold = at.node, at.node.problem, at.run.incumbent.threshold
         solver, log = start_workspace(problem, node.memory), node.log.fork()
         space, own = solver.space, solver.advance(3, at.stop)
-        fixtures = space, solver.side, log.buffer(problem, solver.side), new_snapshots(space, 1)
+        fixtures = (
+            space,
+            solver.side,
+            log.buffer(problem, solver.side, sparing=True),
+            new_snapshots(space, 1),
+        )
         # Probes fix further items against the threshold, so they prove nothing below it.
         pruned, limits = math.nextafter(threshold, -math.inf), np.full((2, problem.n), np.inf)
         level, patience = threshold / problem.scale, SETTINGS.probing_patience * at.effort
@@ -55,8 +60,7 @@ class Probing(Technique):
                     break
         state, certificate = state_of(space), own.certificate.joined(Certificate(math.inf, *limits))
         node.absorb(Relaxed(certificate, np.where(state == FREE, own.x, state)))
-        if log.active and (state != FREE).any():  # the checker keeps no fixing bounds past a probe
-            node.log, node.certificate = log, Certificate.flat(node.certificate.upper, problem.n)
-            node.move_to(state, pruned)
+        if log.active and (state != FREE).any():
+            node.follow(log, Certificate.flat(math.inf, problem.n), state, pruned)
         at.report(self.name)
         return Turn(float(space.totals[WORK]))

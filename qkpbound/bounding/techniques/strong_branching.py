@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from qkpbound.bounding.context import NO_LIMIT, Context
-from qkpbound.bounding.protocol import EVERY_FEATURE, Feature, Lead, Phase, Technique, Turn
+from qkpbound.bounding.protocol import Feature, Lead, Phase, Technique, Turn
 from qkpbound.bounding.settings import SETTINGS
 from qkpbound.bounding.settling import probe, promise, settle
 from qkpbound.bounding.subproblem import Subproblem
@@ -17,6 +17,7 @@ from qkpbound.certify import Certificate
 from qkpbound.certify import workspace as layout
 from qkpbound.certify.workspace import FREE_COUNT, SideConstraints, Snapshots, Workspace
 from qkpbound.model.problem import FREE
+from qkpbound.proving.buffer import FULL, ProofBuffer
 from qkpbound.relaxations.factored import fits_factor
 from qkpbound.relaxations.lagrangian import fits_workspace, start_workspace
 from qkpbound.relaxations.protocol import Relaxed
@@ -32,7 +33,6 @@ class StrongBranching(Technique):
     """At the root it only makes its forecast."""
 
     name, phases, share = "strong_branching", frozenset({Phase.FIRST, Phase.TREE}), 0.0
-    supports = EVERY_FEATURE - {Feature.PROOF}
 
     def applies(self, at: Context) -> bool:
         scheduler, problem = at.scheduler, at.node.problem
@@ -48,8 +48,7 @@ class StrongBranching(Technique):
         if at.phase is not Phase.TREE:
             work = _subtree_forecast(at)
             return Turn(lead=Lead(self.name, SETTINGS.single_node_cost * work, insists=not work))
-        relaxed, work = _looked_ahead(at.node, at.run.incumbent.threshold)
-        at.node.absorb(relaxed)
+        work = _bound(at.node, at.run.incumbent.threshold)
         at.shrink()
         if not at.done() and not at.node.problem.rows.size:
             at.call("rounding")
@@ -69,25 +68,30 @@ def _subtree_forecast(at: Context) -> float:
     return subtree.forecast() if subtree.forecast() > 2 * SETTINGS.hopeless_work else 0.0
 
 
-def _looked_ahead(node: Subproblem, threshold: float) -> tuple[Relaxed, float]:
-    """With its work. Fixings on the workspace rest on the threshold, so it proves nothing below."""
-    problem, pruned = node.problem, math.nextafter(threshold, -math.inf)
+def _bound(node: Subproblem, threshold: float) -> float:
+    """Returns the work. Its fixings rest on the threshold, so it proves nothing below that."""
+    problem, pruned, log = node.problem, math.nextafter(threshold, -math.inf), node.log.fork()
     solver = start_workspace(problem, node.memory)
-    space, found = solver.space, np.empty((4, problem.n))
+    space, found, buffer = solver.space, np.empty((4, problem.n)), log.buffer(problem, solver.side)
     snapshots, level = layout.new_snapshots(space, 1), threshold / problem.scale
-    upper = _look_ahead(space, solver.side, snapshots, level, found) * problem.scale
-    work = float(space.totals[layout.WORK])
-    if not upper >= threshold or upper == -math.inf:
-        return Relaxed(Certificate.flat(pruned, problem.n), node.x), work
-    limits = np.maximum(found[:2] * problem.scale, pruned)
-    node.memory.keep(problem, solver.snapshot(), places=np.flatnonzero(found[3] != FREE))
-    return Relaxed(Certificate(upper, limits[0], limits[1]), found[2], scores=found[3]), work
+    upper = _look_ahead(space, solver.side, buffer, snapshots, level, found) * problem.scale
+    log.flush(buffer)
+    relaxed, state = Relaxed(Certificate.flat(pruned, problem.n), node.x), np.full(problem.n, FREE)
+    if upper >= threshold and upper > -math.inf:
+        limits, state = np.maximum(found[:2] * problem.scale, pruned), layout.state_of(space)
+        node.memory.keep(problem, solver.snapshot(), places=np.flatnonzero(state == FREE))
+        relaxed = Relaxed(Certificate(upper, limits[0], limits[1]), found[2], scores=found[3])
+    node.absorb(relaxed)
+    if log.active:
+        node.follow(log, relaxed.certificate, state, pruned)
+    return float(space.totals[layout.WORK])
 
 
 @kernel
 def _look_ahead(
     space: Workspace,
     side: SideConstraints | None,
+    log: ProofBuffer | None,
     snapshots: Snapshots,
     threshold: float,
     found: Floats,
@@ -95,7 +99,7 @@ def _look_ahead(
     """Fill in, by item: its bounds out and in, x, and its promise, which is -1 if it is fixed."""
     upper, totals = np.inf, space.totals
     while True:
-        upper = min(upper, settle(space, side, None, threshold, _PATIENCE))
+        upper = min(upper, settle(space, side, log, threshold, _PATIENCE))
         if upper < threshold or upper == -np.inf:
             return upper
         count, best, chosen = int(totals[FREE_COUNT]), -1.0, space.items[0]
@@ -116,10 +120,13 @@ def _look_ahead(
                 found[2, item], found[3, item] = value, FREE
         if count == 0 or totals[layout.WORK] > _MOST_WORK:
             return upper
+        if log is not None and log.end[0] >= FULL:
+            return upper
         far = found[2, chosen] < 0.5
         for taken in (far, not far):
-            limit = probe(space, side, None, snapshots, chosen, taken, threshold, _PATIENCE)
-            found[int(taken), chosen] = min(limit, found[int(taken), chosen])
+            limit = probe(space, side, log, snapshots, chosen, taken, threshold, _PATIENCE)
+            if log is None:  # a proof drops a probe that has failed
+                found[int(taken), chosen] = min(limit, found[int(taken), chosen])
             if limit < threshold:
                 break
         if totals[FREE_COUNT] == count:
