@@ -38,6 +38,11 @@ def _sparse(patch):
     steering.tune(patch, sparse_rows=99, plain_degree=3, sparse_sdp_gap=0)
 
 
+def _few_items(patch):
+    _sparse(patch)
+    steering.tune(patch, plain_degree=99)
+
+
 def _cycles(patch):
     """The dynamic programme only gets what the implications leave."""
     _sparse(patch)
@@ -121,4 +126,8 @@ RECIPES = {
     "even_splits": Recipe("P", ("even_splits",), _signed, options={"node_limit": 4}),
     "strong_branching": Recipe("PD", ("strong_branching",), _signed),
     "penalties": Recipe("A", (), _penalised),
+    "programme after penalties": Recipe("AV", ("dynamic_programme",), _penalised, _few_items),
+    "search after penalties": Recipe(
+        "At", ("factored_sdp", "convex_search"), _penalised, _poor_sdp
+    ),
 }

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from qkpbound.bounding.incumbent import Incumbent
 from qkpbound.bounding.settings import SETTINGS
 from qkpbound.certify import round_down
@@ -40,13 +42,13 @@ def tabulated(
     if (order := narrow_ordering(relaxed, entries, stop, sums.items)) is None:
         return None
     price = capacity_price(relaxed, order, stop)
-    plan, states = planned(relaxed, order, price, sums), 1
+    plan = planned(relaxed, order, price, sums)
+    counts = np.zeros(len(plan.moves.codes), dtype=np.int64)
     width, most = SETTINGS.programme_first_width, SETTINGS.programme_most_width
     upper, enough = math.inf, round_down(problem, known)
     while width <= most and min(upper, known) >= incumbent.threshold and not stop:
         threshold = incumbent.threshold
-        answer = programme(plan, threshold, problem.granularity, enough, width, stop)
-        states = max(states, answer.most_states)
+        answer = programme(plan, threshold, problem.granularity, enough, width, stop, counts)
         if answer.chosen is not None:
             incumbent.offer(problem, answer.chosen)
         upper, spare = (
@@ -58,4 +60,4 @@ def tabulated(
         # With no better selection in sight, a width is skipped if its run would be followed anyway.
         skips = incumbent.threshold == threshold and min(spare, most / width) > _WIDENING
         width *= _WIDENING ** (1 + skips)
-    return Tabulated(upper, problem, penalty, sums, order, price, plan, states)
+    return Tabulated(upper, problem, penalty, sums, order, price, plan, counts)

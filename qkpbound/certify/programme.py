@@ -41,7 +41,6 @@ class Answer(NamedTuple):
     chosen: Bools | None
     crowded: bool
     work: int
-    most_states: int = 1
 
 
 class Tabulated(NamedTuple):
@@ -57,7 +56,7 @@ class Tabulated(NamedTuple):
     order: Ordering | None = None
     price: float = 0.0
     plan: Plan | None = None
-    most_states: int = 1
+    counts: Ints | None = None  # the most states after each move
 
 
 class _Tally(NamedTuple):
@@ -75,7 +74,6 @@ class _Tally(NamedTuple):
     dropped: float
     crowded: bool
     work: int
-    most_states: int
 
 
 class _Trails:
@@ -107,41 +105,58 @@ class _Trails:
 
 
 def programme(
-    plan: Plan, threshold: float, granularity: float, enough: float, width: int, stop: Stop
+    plan: Plan,
+    threshold: float,
+    granularity: float,
+    enough: float,
+    width: int,
+    stop: Stop,
+    counts: Ints | None = None,
 ) -> Answer:
-    """Look for selections that reach the threshold, and end early if one is worth `enough`."""
+    """Look for selections that reach the threshold, and end early if one is worth `enough`.
+
+    The `counts` rise to the number of states after each move.
+    """
     both = tuple(States(np.empty((2 * width, 4)), np.empty((2 * width, 3), np.int64)) for _ in "ab")
     both[0].numbers[0], both[0].codes[0] = plan.first, (plan.first_key, 0, 0)
     top, error, length = plan.first[BOUND], plan.error, len(plan.moves.codes)
     if not math.isfinite(top + error):
         return Answer(math.inf, None, False, 0)
+    counts = np.zeros(length, dtype=np.int64) if counts is None else counts
     trails, step = _Trails(length), max(granularity - 2 * error, 0.0)
-    tally = _Tally(0, 0, 1, threshold - 2 * error, -math.inf, (0, 0, 0), -math.inf, False, 0, 1)
+    tally = _Tally(0, 0, 1, threshold - 2 * error, -math.inf, (0, 0, 0), -math.inf, False, 0)
     while tally.move < length and tally.states:
         if stop or trails.saved > _MOST_SAVED_STATES:
             tally = tally._replace(dropped=top, crowded=False)
             break
         spare = trails.spare_bits(tally.made, both[tally.made % 2].codes[: tally.states])
-        tally = _stretch(plan, tally, both, trails.moves[: tally.made + spare], step, float(enough))
+        logs = trails.moves[: tally.made + spare], counts
+        tally = _stretch(plan, tally, both, logs, step, float(enough))
     chosen = None
     if tally.best > -math.inf:
         made = np.zeros(length + 1, dtype=bool)  # the last is for items that no move owns
         made[trails.taken(*tally.leader)] = True
         chosen = plan.start ^ made[plan.owners]
     upper = min(top, max(tally.best, tally.dropped)) + error
-    return Answer(upper, chosen, tally.crowded, tally.work, tally.most_states)
+    return Answer(upper, chosen, tally.crowded, tally.work)
 
 
 @kernel
 def _stretch(
-    plan: Plan, tally: _Tally, both: tuple[States, ...], log: Ints, step: float, enough: float
+    plan: Plan,
+    tally: _Tally,
+    both: tuple[States, ...],
+    logs: tuple[Ints, Ints],
+    step: float,
+    enough: float,
 ) -> _Tally:
     """Make moves until their log is full, or it is time to look at the clock."""
-    move, made, count, level, best, leader, dropped, crowded, work, most = tally
+    move, made, count, level, best, leader, dropped, crowded, work = tally
     moves, top, width = plan.moves, plan.first[BOUND], len(both[0].codes) // 2
-    look = work + _WORK_BETWEEN_LOOKS
+    (log, counts), look = logs, work + _WORK_BETWEEN_LOOKS
     while move < len(moves.codes) and count and made < len(log) and work < look:
         if move > moves.linked and top + moves.numbers[move, PRICED] < level:
+            counts[move] = max(counts[move], count)
             move, dropped = move + 1, max(dropped, top + moves.numbers[move, PRICED])
             continue
         old, new, log[made] = both[made % 2], both[1 - made % 2], move
@@ -149,7 +164,7 @@ def _stretch(
             count = settle(moves.fields, old, count)
         count, short, fitting = advance(moves, move, old, count, new, level, plan.least_room)
         made, dropped, work = made + 1, max(dropped, short), work + count + _MOVE_WORK
-        most = max(most, count)
+        counts[move] = max(counts[move], count)
         if move >= moves.linked and fitting >= 0 and new.numbers[fitting, VALUE] > best:
             best = new.numbers[fitting, VALUE]
             leader = made, new.codes[fitting, TRAIL], new.codes[fitting, ORIGIN]
@@ -160,4 +175,4 @@ def _stretch(
             count, short = thin(new, count, (3 * width + 3) // 4, abs(top))
             dropped, crowded = max(dropped, short), True
         move += 1
-    return _Tally(move, made, count, level, best, leader, dropped, crowded, work, most)
+    return _Tally(move, made, count, level, best, leader, dropped, crowded, work)

@@ -17,6 +17,9 @@ from qkpbound.relaxations.rlt import RltDual
 from qkpbound.relaxations.simplex import FIRST_CUT
 from qkpbound.verify import InvalidProofError
 
+# Chains that together close less of a literal's gap are left out, as no fixing would use them.
+_LEAST_PAID = 0.1
+
 
 def from_splits(derivation: Derivation, relaxed: Relaxed) -> Derived:
     """`certify.from_splits`, after any cuts, cycles and products of the knapsack."""
@@ -54,10 +57,13 @@ def from_chains(derivation: Derivation, relaxed: Relaxed) -> Derived:
     derivation.add_prices(derivation.sides, found.linear.prices)
     derivation.add_prices(derivation.sides[-1:], np.array([found.chains.ratio]))
     derivation.bound(found.linear.splits)
+    least = _LEAST_PAID * (derivation.exact(derivation.upper) - derivation.threshold)
     for lengths, literals, flows in found.chains.batches:
-        exponent, wholes = derivation.wholes(flows, CUT_BITS)
-        if len(wholes):
-            derivation.refine("J", exponent, lengths, literals + 2, wholes)
+        origins = literals[np.cumsum(lengths) - lengths]
+        if (used := np.bincount(origins, flows)[origins] >= least).any():
+            exponent, wholes = derivation.wholes(flows[used], CUT_BITS)
+            members = literals[np.repeat(used, lengths)] + 2
+            derivation.refine("J", exponent, lengths[used], members, wholes)
     return derivation.result()
 
 

@@ -106,6 +106,10 @@ class ProofContext:
         near = units.astype(float)
         return self.unit * np.where(np.abs(near) < WHOLE_LIMIT, near, np.nextafter(near, np.inf))
 
+    def level(self, value: float) -> int:
+        """A value of the solvers' as the checker has it: with the shift, in units, rounded down."""
+        return (Fraction(value) + self.shift) // Fraction(self.unit)
+
     def derive(self, letter: str, *arguments: Wholes | int) -> tuple[int, bytes]:
         """A new row's number, and its step. One that does not follow raises."""
         rules = {"Q": self.rows.add_clique, "R": self.rows.add_sum, "r": self.rows.add_rounded}

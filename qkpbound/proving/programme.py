@@ -6,7 +6,6 @@ states.
 """
 
 import math
-from fractions import Fraction
 
 import numpy as np
 
@@ -51,7 +50,7 @@ def from_programme(
     level = _level(core, run.upper, threshold, step * reach, bool(loose))
     if level == -math.inf:
         return None
-    units, order = math.floor(Fraction(level) / Fraction(context.unit)), _order(plan)
+    units, order = context.level(level), _order(plan)
     prices, slopes = _wholes(prices / step), _wholes(_slopes(plan, order, run.price) / step)
     pairs = forbidden_literals(core.rows)
     pairs = 2 * core.items[pairs >> 1] + (pairs & 1)
@@ -112,14 +111,17 @@ def _padding(
 ) -> int:
     """The bytes that earn the checker's work and memory for this step."""
     n, order, known = run.core.n, run.order, context.rows
-    assert order is not None
+    assert order is not None and run.plan is not None and run.counts is not None
     entries = 2.0 ** (np.diff(order.starts) + 1)
     children = np.bincount(
         order.contexts[order.starts[1:][entries > 2] - 1], minlength=len(entries)
     )
     factors = 3 + children + np.diff(order.starts)
-    states, lone = 4 * run.most_states * (rows + 2), n - len(order.items)
-    work = words * (entries @ factors + n * (states + 2 * CALL) * STATE_WORK + lone**2)
+    # Within a bundle of items there may be twice as many states as on either side of it.
+    counts = np.maximum(run.counts, np.roll(run.counts, 1))[run.plan.owners]
+    states, lone = 4.0 * counts * (rows + 2), n - len(order.items)
+    work = entries @ factors + (states + 2 * CALL).sum() * STATE_WORK
+    work = words * (work + 2 * n * min(lone, np.count_nonzero(counts)))
     work += propagations * (CALL + known.n + len(known.items) + len(known.listed))
-    memory = 8 * words * max(entries.sum(), states, n * rows)
+    memory = 8 * words * max(entries.sum(), states.max(initial=0), n * rows)
     return int(_CAUTION * work / WORK_PER_BYTE + memory / BYTES_PER_BYTE)

@@ -1,7 +1,6 @@
 """Tangents to a concave overestimator, as steps of a proof: one bound, or a whole search."""
 
 import math
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -105,7 +104,7 @@ class TangentTree:
         prices = _wholes(np.ldexp(nodes.prices[order], -self._price_exponent))
         prices, sides = np.hstack([prices, -prices]).clip(0), self._sides.T.ravel()
         used = (sides >= 0) & prices.any(axis=0)
-        numbers = self._price_exponent - context.exponent, Fraction(level) // Fraction(context.unit)
+        numbers = self._price_exponent - context.exponent, context.level(level)
         arrays = sides[used], nodes.codes[order], points.ravel(), prices[:, used].ravel()
         return Derived(Certificate.flat(level, n), encoded("t", *numbers, *arrays))
 

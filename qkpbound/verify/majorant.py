@@ -63,9 +63,10 @@ class Majorant:
         own, rest, gains = self._shares, abs(self._profits) - self._shares, self._profits >= 0
         by_pair = np.c_[own * ~gains, rest * gains, own * gains, rest * ~gains]
         costs = np.append(np.c_[self.line, -self.line].clip(0), by_pair)
+        costs, flows = fitted(costs, largest(costs)), scaled(flows, exponent)
         # A chain that ends against its first literal needs no cost there. None draws on one twice.
-        drawn = np.unique((chain * len(costs) + terms)[terms != origins[chain] ^ 1])
-        chain, terms, flows = *np.divmod(drawn, len(costs)), scaled(flows, exponent)
+        drawn = np.sort((chain * len(costs) + terms)[terms != origins[chain] ^ 1])
+        chain, terms = np.divmod(drawn[np.diff(drawn, prepend=-1) > 0], len(costs))
         keys, places = np.unique(origins[chain] * len(costs) + terms, return_inverse=True)
         excess = totals(places, flows[chain], len(keys)) - costs[keys % len(costs)]
         paid = totals(origins, flows, width) - totals(keys // len(costs), excess.clip(0), width)
