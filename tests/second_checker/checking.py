@@ -75,6 +75,8 @@ def run_step(known, file, letter):
     """Read the arguments of a step between `H` and `E`, and apply it."""
     require(letter in STEPS, f"{letter!r} is not a step that may stand here")
     require(file.version > 1 or letter not in NOT_IN_VERSION_1, f"version 1 has no step {letter}")
+    if file.version == 1 and letter == "B":
+        known.forget_limits()
     step = STEPS[letter]
     step.run(known, *file.arguments(step.singles, step.arrays))
     if letter not in TERMS:

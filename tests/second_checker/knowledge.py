@@ -45,8 +45,11 @@ class Knowledge:
         """Begin a node, with no limits and no last bound."""
         self.state = state
         self.bound = bound
-        self.limits = [math.inf] * (2 * self.n)
+        self.forget_limits()
         self.last_bound = None
+
+    def forget_limits(self):
+        self.limits = [math.inf] * (2 * self.n)
 
     def places(self):
         return Places(self.n, self.state)
