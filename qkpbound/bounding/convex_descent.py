@@ -81,7 +81,7 @@ def descend(
         state, own, start, size = states[top], numbers[top], places[top, 0], places[top, 1]
         full = start + 2 * size * (size + HEIGHT) > len(arena)
         if log is not None:
-            full |= log.count[0] == len(log.links)
+            full |= log.used[0] == len(log.links)
         if full:
             totals[WORK] = work
             break
@@ -98,7 +98,7 @@ def descend(
             k = _choice(model, state, block, own[0] - threshold, scratch[SCORES])
         item, link = int(block[size + NAME, k]) if k >= 0 else -1, 0
         if log is not None:
-            link = 2 * put_node(log, places[top, 2], item, forced, own[0], point, prices)
+            link = 2 * put_node(log, places[top, 2], item, bool(forced), own[0], point, prices)
         if k >= 0:
             _branch(stack, block, k, kept)
             for child in (top, top + 1):
@@ -147,9 +147,8 @@ def _bound(
             if name < n:
                 x[name] = table[VALUE, k]
             else:
-                prices[name - n] = _rounded(
-                    table[PRICE, k] / model.scales[name - n], model.steps[1]
-                )
+                price = table[PRICE, k] / model.scales[name - n]
+                prices[name - n] = _rounded(price, model.steps[1])
         upper = from_tangent(shape, model.priced, state, x, prices, scratch, point, model.steps[0])
         pivots += more
         if upper < threshold or not cut_off:

@@ -14,7 +14,7 @@ from qkpbound.certify.signs import NO_PRODUCTS, Products, Squares
 from qkpbound.certify.slacks import with_slacks
 from qkpbound.certify.tangent import IF_IN, IF_OUT, Overestimator, Tangent
 from qkpbound.model.problem import FREE, Problem
-from qkpbound.proving.tangents import Searched, TangentTree
+from qkpbound.proving.tangents import Nodes, Searched, TangentTree
 from qkpbound.relaxations.convex.active_set import new_tableau
 from qkpbound.relaxations.protocol import Relaxed
 
@@ -45,6 +45,7 @@ class ConvexTree:
         matrix, profits = rows.matrix(n).toarray(), problem.pair_matrix()
         scales = np.abs(matrix).max(axis=1, initial=1.0)
         np.fill_diagonal(profits, problem.linear)
+        self._log: Nodes | None
         self._log, steps = proof.new_nodes(rows) if proof else (None, (0.0, 0.0))
         self._proof = proof
         self._model = descent.Model(
@@ -100,7 +101,7 @@ class ConvexTree:
         for own, part in zip(stack, parts, strict=False):
             own[:depth] = part
         if self._log is not None:
-            self._log.count[0] = 1
+            self._log.used[0] = 1
         while self.work < work and self.nodes < nodes and not at.stop:
             level = max(level, at.run.incumbent.threshold)
             if self._advance(level, min(work, self.work + SETTINGS.slice_work), nodes):

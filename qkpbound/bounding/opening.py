@@ -24,7 +24,7 @@ from qkpbound.errors import InputError
 from qkpbound.instance import Instance
 from qkpbound.model.problem import FREE
 from qkpbound.proving.file import ProofFile, writing
-from qkpbound.proving.log import NO_LOG, ProofLog
+from qkpbound.proving.log import ProofLog
 from qkpbound.proving.preparation import ProofContext
 from qkpbound.relaxations.cutting import Cutting
 from qkpbound.relaxations.linearisation import Multipliers
@@ -59,10 +59,8 @@ def carry_out(
     """Open the root, work on it, and give the result. The options are those of `Run`."""
     if request.proof is not None:
         _check_provable(request)
-    at, lasting = None, request.resumable
-    with (
-        nullcontext() if request.proof is None else writing(request.proof, lasting=lasting) as file
-    ):
+    at, path = None, request.proof
+    with nullcontext() if path is None else writing(path, lasting=request.resumable) as file:
         with clock.catching_interrupts():
             at = begin(request, clock, file, **options)
             _open(at, request.state)
@@ -113,9 +111,8 @@ def begin(request: Request, clock: Stop, file: ProofFile | None = None, **option
         memory = parent.memory.copy(Reach.ANY_DATA) if parent else Memory()
         node = Subproblem.at(prepared.problem, state, memory)
     node.pruned = max(node.pruned, prepared.excluded)
-    node.log = (
-        NO_LOG if file is None else ProofLog.of_root(context, file, lambda: incumbent.threshold)
-    )
+    if file is not None:
+        node.log = ProofLog.of_root(context, file, lambda: incumbent.threshold)
     features = (request.search or frozenset()) | ({Feature.PROOF} if file else set())
     cutting = Cutting(prepared.given, request.families, request.user_cuts)
     run, searching = Run(incumbent, clock, **options), request.search is not None

@@ -117,6 +117,7 @@ class Derivation:
         """|factor'y|^2, rounded at a loss that a bound of about `upper` can afford."""
         if not factor.size:
             return
+        upper = upper if upper < math.inf else max(self.threshold, 0.0) + self.problem.scale
         gap, length = upper - self.threshold, math.sqrt((factor[1:] ** 2).sum() / len(factor))
         loss = -_CLOSED_SHARE * gap if gap < 0 else _OPEN_SHARE * min(gap, 0.01 * abs(upper))
         steps = np.abs(factor).max() * _FACTOR_LOSS * len(factor) ** 2 * length / max(loss, _TINY)

@@ -54,7 +54,8 @@ def from_chains(derivation: Derivation, relaxed: Relaxed) -> Derived:
     """`certify.paths`. Chains that the rounded splits cannot carry only lower the limits less."""
     found: Chained = relaxed.multipliers
     _add_cuts(derivation, found.linear)
-    derivation.add_prices(derivation.sides, found.linear.prices)
+    if found.linear.prices is not None:
+        derivation.add_prices(derivation.sides, found.linear.prices)
     derivation.add_prices(derivation.sides[-1:], np.array([found.chains.ratio]))
     derivation.bound(found.linear.splits)
     least = _LEAST_PAID * (derivation.exact(derivation.upper) - derivation.threshold)

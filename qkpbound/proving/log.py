@@ -185,10 +185,7 @@ class ProofLog(Log):
     def _from_workspace(self, problem: Problem, solver: Lagrangian) -> Derived:
         solver.restore_best()
         space, side, scale, self._last = solver.space, solver.side, problem.scale, None
-        buffer, unrounded = (
-            new_buffer(self.context, problem, side, False, 0),
-            certify_workspace(space, side),
-        )
+        buffer, unrounded = self.buffer(problem, side), certify_workspace(space, side)
         upper = put_bound(space, side, buffer, unrounded, self._threshold() / scale)
         limits = space.exact[[IF_OUT, IF_IN], : problem.n] * scale
         return Derived(Certificate(upper * scale, *limits), buffer.data[: buffer.end[0]].data)

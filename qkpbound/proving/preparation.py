@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -59,18 +58,15 @@ class ProofContext:
         self.n, self.rows, self.preamble = instance.n, model.Rows(instance), bytearray()
         self.given = given = _as_read(instance, self.rows)
         fitting = presolve.without_misfits(given)
-        rewriting, self.found = next(_with_selections(fitting, state, stop), (None, None))
+        rewriting, self.found = _first_with_a_selection(fitting, state, stop)
         if rewriting:
             milder = rewriting.problem
         else:  # fixings may pay a penalty, which must then keep its size
             milder = fitting if (state == 1).any() else presolve.with_milder_penalties(fitting)
         self.faithful, folded = milder is fitting, structured(milder)
         self.exponent = max(math.frexp(folded.size)[1] - _UNIT_BITS, _LEAST_EXPONENT)
-        self.unit, self.shift, self.excluded = (
-            math.ldexp(1.0, self.exponent),
-            Fraction(0),
-            -math.inf,
-        )
+        self.unit = math.ldexp(1.0, self.exponent)
+        self.shift, self.excluded = Fraction(0), -math.inf
         self.objective = model.Objective(instance, self.exponent)
         self._spacing = given.granularity, given.noise
         if rewriting and given.noise:  # which follows the penalties, and would swamp the rest
@@ -112,8 +108,9 @@ class ProofContext:
 
     def derive(self, letter: str, *arguments: Wholes | int) -> tuple[int, bytes]:
         """A new row's number, and its step. One that does not follow raises."""
-        rules = {"Q": self.rows.add_clique, "R": self.rows.add_sum, "r": self.rows.add_rounded}
-        (rules | {"G": self.rows.add_tightened})[letter](*arguments)  # type: ignore[operator]
+        rules: dict[str, Any] = {"Q": self.rows.add_clique, "G": self.rows.add_tightened}
+        rules |= {"R": self.rows.add_sum, "r": self.rows.add_rounded}
+        rules[letter](*arguments)
         return len(self.rows.listed) - 1, encoded(letter, *arguments)
 
     def _step(self, letter: str, *arguments: Any) -> None:
@@ -254,11 +251,14 @@ class ProofContext:
         return replace(problem, granularity=self._spacing[0], noise=self._spacing[1])
 
 
-def _with_selections(whole: Problem, state: Ints, stop: Stop) -> Iterator[tuple[Rewriting, Bools]]:
-    """The ways to read penalties as rows under which a selection is found."""
+def _first_with_a_selection(
+    whole: Problem, state: Ints, stop: Stop
+) -> tuple[Rewriting | None, Bools | None]:
+    """Of the ways to read penalties as rows, the first under which a selection is found."""
     for rewriting in rewritings(whole):
         if (x := feasible_selection(rewriting.problem, state, stop)) is not None:
-            yield rewriting, x
+            return rewriting, x
+    return None, None
 
 
 def _as_read(instance: Instance, rows: model.Rows) -> Problem:

@@ -51,13 +51,13 @@ def from_programme(
     if level == -math.inf:
         return None
     units, order = context.level(level), _order(plan)
-    prices, slopes = _wholes(prices / step), _wholes(_slopes(plan, order, run.price) / step)
+    wholes, slopes = _wholes(prices / step), _wholes(_slopes(plan, order, run.price) / step)
     pairs = forbidden_literals(core.rows)
     pairs = 2 * core.items[pairs >> 1] + (pairs & 1)
     penalties = np.full(pairs.shape[1], -math.ceil(run.penalty / context.unit), object)
     assumed = literals(problem.items, state), *pairs, penalties
-    steps = encoded("V", bits, units, loose, *assumed, order, rows, prices, slopes - prices[-1])
-    size = (core.size + run.penalty * pairs.shape[1]) / step + 3 * max(*prices, *slopes) * reach
+    steps = encoded("V", bits, units, loose, *assumed, order, rows, wholes, slopes - wholes[-1])
+    size = (core.size + run.penalty * pairs.shape[1]) / step + 3 * max([*wholes, *slopes]) * reach
     words = 1 if 16 * size < LIMIT else _LONG_COST
     padding = _padding(context, run, len(rows), len(np.unique(pairs[0])), words)
     return Derived(Certificate.flat(max(level, rest), problem.n), steps, padding)
@@ -84,7 +84,8 @@ def _level(core: Problem, upper: float, threshold: float, error: float, loose: b
     Only the prices of loose rows change the optimum. The others change which states are kept.
     """
     below = math.nextafter(threshold, -math.inf)
-    closes = upper < threshold and round_down(core, below) <= round_down(core, upper + error)
+    alike = upper == -math.inf or round_down(core, below) <= round_down(core, upper + error)
+    closes = upper < threshold and alike
     return max(below, upper + error * loose) if closes else upper + error
 
 
@@ -121,7 +122,11 @@ def _padding(
     counts = np.maximum(run.counts, np.roll(run.counts, 1))[run.plan.owners]
     states, lone = 4.0 * counts * (rows + 2), n - len(order.items)
     work = entries @ factors + (states + 2 * CALL).sum() * STATE_WORK
-    work = words * (work + 2 * n * min(lone, np.count_nonzero(counts)))
-    work += propagations * (CALL + known.n + len(known.items) + len(known.listed))
-    memory = 8 * words * max(entries.sum(), states.max(initial=0), n * rows)
+    work = words * (work + 2 * n * min(lone, int(np.count_nonzero(counts))))
+    work += (
+        propagations
+        * (1 if known.size < LIMIT else _LONG_COST)
+        * (CALL + known.n + len(known.items) + len(known.listed))
+    )
+    memory = 8 * words * float(np.append(states, [entries.sum(), n * rows]).max())
     return int(_CAUTION * work / WORK_PER_BYTE + memory / BYTES_PER_BYTE)

@@ -33,13 +33,13 @@ def from_tangent(derivation: Derivation, relaxed: Relaxed) -> Derived:
 
 
 class Nodes(NamedTuple):
-    """The first `count[0]` nodes of a search, in the order in which it has bounded them.
+    """The first `used[0]` nodes of a search, in the order in which it has bounded them.
 
     A link is twice the parent's place here, plus the value that the branch has given its item. A
     code is twice the place in (1, x) of the item to branch on, plus 1 if the rows have propagated.
     """
 
-    count: Ints
+    used: Ints
     links: Ints
     codes: Ints
     points: Floats
@@ -57,8 +57,8 @@ def put_node(
     prices: Floats,
 ) -> Index:
     """Add one, and return its place. A leaf's item is -1. With no finite bound it needs no more."""
-    at = nodes.count[0]
-    nodes.links[at], nodes.codes[at], nodes.count[0] = link, 2 * (item + 1) + forced, at + 1
+    at = nodes.used[0]
+    nodes.links[at], nodes.codes[at], nodes.used[0] = link, 2 * (item + 1) + forced, at + 1
     for k in range(len(point)):
         nodes.points[at, k] = point[k] if math.isfinite(upper) else 0.0
     for k in range(len(prices)):
@@ -125,11 +125,11 @@ def _sides(derivation: Derivation, rows: Rows) -> Ints:
 def _wholes(values: Floats) -> Ints:
     if np.abs(values).max(initial=0.0) <= 2.0**60:
         return values.astype(np.int64)
-    return np.frompyfunc(int, 1, 1)(values)
+    return np.array([*map(int, values.flat)], object).reshape(values.shape)
 
 
 def _breadth_first(nodes: Nodes) -> Ints:
-    count = int(nodes.count[0])
+    count = int(nodes.used[0])
     children, levels = np.zeros(2 * count, np.int64), [np.zeros(1, np.int64)]
     children[nodes.links[1:count]] = np.arange(1, count)
     while len(parents := levels[-1][nodes.codes[levels[-1]] > 1]):

@@ -130,7 +130,8 @@ class Simplex:
 
     def separate(self, admit: Admit, stop: Stop) -> bool:
         """Add violated cliques and covers, and say whether there were any."""
-        rows, x, before, found = self.problem.all_rows, self.x, self._rows.size, {}
+        rows, x, before = self.problem.all_rows, self.x, self._rows.size
+        found: dict[int, tuple[Floats, float]] = {}
         for family in (cliques.cliques, cliques.covers):
             for cut in islice(() if stop else family(rows, x), _MOST_CUTS):
                 offer = self.cuts.ids.max(initial=FIRST_CUT) - FIRST_CUT + 1 + len(found)

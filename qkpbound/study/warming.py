@@ -73,6 +73,8 @@ def _proofs() -> None:
             instance, path = generate(50, kind=kind), Path(folder, "proof")
             solve(instance, _SECONDS, proof=path)
             bound(instance, time_limit=_SECONDS, proof=path)
+            solve(instance, _SECONDS, node_limit=9, branching=lambda node: node.branch, proof=path)
+        solve(generate(60, 0, kind="budgets5"), _SECONDS, proof=path)
 
 
 def _continuous() -> None:

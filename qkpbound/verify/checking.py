@@ -20,7 +20,7 @@ from qkpbound.verify.integers import Wholes
 from qkpbound.verify.majorant import REFINEMENTS, Majorant, on_cube
 from qkpbound.verify.model import FREE, Objective, Rows
 from qkpbound.verify.programme import programme
-from qkpbound.verify.stream import CALL, LOOP, Budget, InvalidProofError, Stream, require, within
+from qkpbound.verify.stream import CALL, Budget, InvalidProofError, Stream, require, within
 
 # An exact number. The only floats are the two infinities, which are merely compared.
 Bound = Fraction | float
@@ -110,6 +110,8 @@ def _number(mantissa: int, exponent: int) -> Fraction:
 class _Tree:
     """Bounds on nodes are in the objective's units. `lower` and `proved` are exact values."""
 
+    state: Wholes
+    upper: Any
     form: Form | None
     last: Majorant | None  # of the last bound, which holds below its node too
 
@@ -202,7 +204,7 @@ class _Tree:
         require(modulus > 0 and above[1:] == [-a for a in below[1:]], "the rows are not opposite")
         slacks = {above[0] % modulus}
         for value in above[1:]:
-            self.budget.spend(LOOP * len(slacks))
+            self.budget.fill(3 * len(slacks), 64 + modulus.bit_length())
             slacks |= {(slack + value) % modulus for slack in slacks}
         require(min(slacks) > above[0] + below[0], "the rows may be met")
         self.upper = -math.inf
@@ -216,7 +218,8 @@ class _Tree:
         state = self.state
         self._split(name, own, others)
         self.budget.fill(len(own) * len(others), 0)
-        self.rows.require_conflicts(*map(np.ravel, np.meshgrid(own ^ 1, others ^ 1)), state=state)
+        a, b = np.meshgrid(own ^ 1, others ^ 1)
+        self.rows.require_conflicts(a.ravel(), b.ravel(), state)
 
     def keep(self, name: int) -> None:
         """Put the node aside. What stays in its place is empty."""

@@ -37,9 +37,11 @@ class Form:
         """Multiples of the rows' slacks."""
         known = self.rows
         require(len(rows) == len(prices) and (prices >= 0).all(), "a price is negative or missing")
-        self.budget.spend(len(known.items) + len(known.limits) + LOOP * self.order)
+        size = (norm(prices) + 1) * (known.size + 1)
+        self.budget.fill(len(known.items) + len(known.limits), size.bit_length())
+        self.budget.spend(LOOP * self.order)
         by_row = totals(within(rows, len(known.limits), "row"), prices, len(known.limits))
-        by_row = fitted(by_row, (norm(prices) + 1) * (known.size + 1))
+        by_row = fitted(by_row, size)
         charges = totals(known.items, by_row[known.owners] * known.values, known.n)
         room = int((by_row * known.limits).sum()) - int(charges[self.core.state == 1].sum())
         terms = np.append(np.array(room, object), -charges[self.core.items])
@@ -136,7 +138,7 @@ class Form:
     def find(self, first: Wholes, second: Wholes) -> Wholes:
         """Where some pairs of places are among `pairs`."""
         ends, wanted = self.pairs(), first * self.order + second
-        self.budget.fill(len(ends[0]) + self.order, max(self.size.bit_length(), 64), 2)
+        self.budget.fill(4 * (len(ends[0]) + self.order), max(self.size.bit_length(), 64))
         codes = np.append(ends[0] * self.order + ends[1], self.order**2)
         require((codes[found := np.searchsorted(codes, wanted)] == wanted).all(), "no such pair")
         return found
@@ -147,7 +149,7 @@ class Form:
         pieces = (1 + a // _PIECE_BITS) * (1 + b // _PIECE_BITS)
         entries = len(left) * right.shape[1]
         self.budget.fill(entries, a + b + len(right).bit_length() + max(exponent, 0), pieces)
-        self.budget.spend(pieces * (CALL + entries * len(right) // _PRODUCTS))
+        self.budget.spend(pieces * (CALL + right.size + entries * len(right) // _PRODUCTS))
         return self._multiply(left, right)
 
     def _zeros(self, dtype: Any) -> Wholes:
@@ -172,7 +174,6 @@ class Form:
 def _affine(literals: Wholes) -> Wholes:
     """Over y, where g_0 >= 0 counts 1, g_j > 0 counts x_j, and g_j < 0 counts 1 - x_j."""
     require((literals[:, 0] >= 0).all(), "a multiplier is negative")
-    require(len(literals[0]) <= MOST_DENSE_ITEMS + 1, "a node is too large for products")
     result = fitted(literals, norm(literals)).copy()
     result[:, 0] -= np.minimum(result, 0).sum(axis=1)
     return result

@@ -43,6 +43,7 @@ class Majorant:
         """The larger limits of two cases: at most k items are taken, or at least k + 1."""
         require(len(prices) == 4 and (prices >= 0).all(), "a price is negative or missing")
         slack = self.form.rows.slack(row, self.form.core).astype(object)
+        self.budget.fill(len(slack), largest(prices).bit_length() + max(exponent, 64), 8)
         few, many = np.array([[k, -k - 1]] + [[-1, 1]] * (len(slack) - 1), object).T
         cases = prices[0] * few + prices[1] * slack, prices[2] * many + prices[3] * slack
         return np.maximum(*(on_cube(self.line + scaled(each, exponent))[1] for each in cases))
@@ -89,7 +90,7 @@ class Majorant:
         The boxes come breadth first. Each has a tangent and prices, which may also fix its items.
         """
         (rows, codes, points, prices), form, items = tree, self.form, self.form.core.items
-        rank = len(points) // max(len(within(codes, 2 * form.order, "place")), 1)
+        codes, rank = within(codes, 2 * form.order, "place"), len(points) // max(len(codes), 1)
         require(len(prices) == len(codes) * len(rows) and (prices >= 0).all(), "a price is wrong")
         slacks, prices = form.slacks(rows), prices.reshape(len(codes), len(rows))
         boxes, alive, whole = state[items][None], np.ones(1, bool), state.copy()

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sized
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -39,7 +39,7 @@ class Rows:
         self.n, self.listed, self.budget = instance.n, list[Row](), budget or Budget()
         self.owners = self.items = self.values = self.limits = np.zeros(0, np.int64)
         # A new row or objective need only hold for the selections with the state `base`.
-        self.size, self.base = 0, np.full(self.n, FREE, np.int8)
+        self.size, self.base = 0, cast(Wholes, np.full(self.n, FREE, np.int8))
         weights, capacity = whole_knapsack(instance.weights.tolist(), instance.capacity)
         rows = [(list(range(self.n)), weights, capacity)]
         self._stated: dict[int, tuple[Any, float]] = {}  # by number, if the limit is finite
@@ -70,9 +70,9 @@ class Rows:
 
         It ends early once some `wanted` literals are all true.
         """
-        state, values = state.copy(), self.values
+        state, values, entries = state.copy(), self.values, len(self.items) + len(self.limits)
         while wanted is None or (state[wanted >> 1] != wanted & 1).any():
-            self.budget.spend(CALL + (self.n + len(self.items) + len(self.listed)) // 4)
+            self.budget.fill(CALL + (self.n + entries) // 4, self.size.bit_length())
             status, room = state[self.items], self.limits.copy()
             at_least = np.where(status == FREE, values < 0, status == 1)
             np.subtract.at(room, self.owners[at_least], values[at_least])
@@ -131,7 +131,8 @@ class Rows:
             reach += times * self.listed[source][2]
             for item, value in zip(*self.listed[source][:2], strict=True):
                 excess[item] = excess.get(item, 0) - times * value
-        reach += sum(a for i, a in excess.items() if self.base[i] in (1, FREE if a > 0 else 1))
+        for item, a in excess.items():
+            reach += max(a, 0) if self.base[item] == FREE else a * int(self.base[item])
         require(reach // divisor <= limit, "a row does not follow")
         self.extend([(items.tolist(), values, limit)])
 
@@ -162,7 +163,7 @@ class Rows:
         """Add rows as they are."""
         self.budget.spend(CALL + 4 * (len(self.items) + len(self.listed)))
         numbers = np.arange(len(rows)) + len(self.listed)
-        self.listed += rows
+        self.listed = self.listed + rows
         self.owners = np.append(self.owners, np.repeat(numbers, [len(row[0]) for row in rows]))
         self.items = np.append(self.items, np.array([i for row in rows for i in row[0]], np.int64))
         values = np.array([a for row in rows for a in row[1]], object)
@@ -215,7 +216,7 @@ class Objective:
         largest_size = np.abs(floats).max(initial=0.0)
         self.budget.fill(len(floats), max(math.frexp(largest_size)[1] - self.exponent, 0))
         pairs, own = (in_units(floats, self.exponent - twice) for twice in (1, 0))
-        return [self._collected(0, first, second, np.where(first == second, own, pairs))]
+        return [self._collected(0, (first, second), np.where(first == second, own, pairs))]
 
     def profits(self, taken: Wholes) -> list[tuple[Fraction, int]]:
         """Each exact profit among some items, and how often it occurs."""
@@ -245,8 +246,9 @@ class Objective:
         terms, constant, held = [], 0, 0
         for (items, values, b), m in zip(rows, multiples.tolist(), strict=True):
             a, constant = np.array(values, object), constant + m * b * (b - 1)
-            bits = 64 + (m * (largest(a) + abs(b)) ** 2).bit_length()
-            self.budget.fill(held := held + len(a) ** 2, bits, 0)
+            bits = 64 + ((m + 1) * (largest(a) + abs(b)) ** 2).bit_length()
+            self.budget.fill(2 * (held := held + len(a) ** 2), bits, 0)
+            self.budget.fill(len(a) ** 2, bits)
             square = m * (np.outer(a, a) + np.diag((1 - 2 * b) * a))
             terms.append((np.repeat(items, len(a)), np.tile(items, len(a)), square.ravel()))
         whole = (new := self.plus(constant, *terms))._cores[0]
@@ -259,7 +261,7 @@ class Objective:
         terms += (old.items, old.items, old.linear), (old.first, old.second, old.profits)
         i, j, profits = map(np.concatenate, zip(*terms, strict=True))
         self.budget.fill(len(profits), max(largest(profits).bit_length(), 64))
-        new._cores = [self._collected(old.constant + constant, *np.sort([i, j], axis=0), profits)]
+        new._cores = [self._collected(old.constant + constant, np.sort([i, j], axis=0), profits)]
         return new
 
     def core(self, state: Wholes) -> Core:
@@ -278,9 +280,9 @@ class Objective:
         self._cores = cores + [core] * (2 * (len(kept) + len(core.items)) < len(first) + len(items))
         return core
 
-    def _collected(self, constant: int, first: Wholes, second: Wholes, terms: Wholes) -> Core:
+    def _collected(self, constant: int, ends: Any, terms: Wholes) -> Core:
         n = self.instance.n
-        codes, places = np.unique(first * n + second, return_inverse=True)
+        codes, places = np.unique(ends[0] * n + ends[1], return_inverse=True)
         profits = totals(places, terms, len(codes))
         linear = np.zeros(n, profits.dtype)
         first, second = np.divmod(codes, max(n, 1))

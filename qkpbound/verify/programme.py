@@ -32,7 +32,7 @@ def programme(form: Form, bits: int, level: int, loose: int, order: Wholes, *arr
     lowest = int(prices[-1]) + int(shifts.min(initial=0))
     require(min(bits, int(prices.min()), lowest) >= 0, "a price is negative")
     slacks, turns = form.slacks(rows)[:, np.r_[0, order + 1]], np.argsort(order)
-    slacks[:, 0] -= [line[0] % (math.gcd(*line[1:]) or 1) for line in slacks.tolist()]
+    slacks[:, 0] -= np.array([b % (math.gcd(*a) or 1) for b, *a in slacks.tolist()], slacks.dtype)
     size = 4 * (norm(core.linear) + norm(core.profits) + 1 << bits)
     size += 4 * (largest(prices) + largest(shifts) + 1) * (norm(slacks) + 1)
     fill = partial(form.budget.fill, bits=size.bit_length())

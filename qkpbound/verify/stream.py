@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from qkpbound.errors import InputError, SizeError
+from qkpbound.errors import InputError
 from qkpbound.verify.integers import LIMIT, Wholes, fitted, largest
 
 TITLE, FIRST_VERSION, VERSION = b"qkpbound proof ", b"1\n", b"2\n"
@@ -21,8 +21,6 @@ SHAPES |= {"E": (3, 0), "G": (2, 2), "M": (3, 0), "A": (0, 5), "r": (2, 4), "U":
 SHAPES |= {"Z": (1, 4), "J": (1, 3), "n": (3, 1), "t": (2, 4), "V": (3, 8), "d": (1, 2)}
 _NOT_IN_FIRST_VERSION = "GMArUZJntVd"
 ARRAY_HEAD = struct.Struct("<BI")
-# A file of this size would take about an hour to check.
-MOST_BYTES = 1 << 33
 # Wide enough for the ratio of any two profits that an instance may sensibly have.
 MOST_WIDTH = 128
 # No array has more entries than a few for each pair of items, plus this many.
@@ -48,7 +46,7 @@ def require(condition: Any, fault: str) -> None:
 
 def within(values: Wholes, end: int, what: str) -> Wholes:
     """Indices from 0 to end - 1."""
-    require(values.min(initial=0) >= 0 and values.max(initial=-1) < end, f"no such {what}")
+    require(((values >= 0) & (values < end)).all(), f"no such {what}")
     return values
 
 
@@ -86,8 +84,6 @@ class Stream:
         self._file, self._most_entries = file, 2 * n * n + SPARE_ENTRIES
         self._inflater, self._ready = zlib.decompressobj(), bytearray()
         self._budget, self._size = budget or Budget(), os.fstat(file.fileno()).st_size
-        if self._size > MOST_BYTES:
-            raise SizeError(f"{file.name} is above the limit of {MOST_BYTES:,} bytes for a proof")
         if file.read(len(TITLE)) != TITLE:
             raise InputError(f"{file.name} is not a proof written by qkpbound")
         if (version := file.read(len(VERSION))) not in (FIRST_VERSION, VERSION):

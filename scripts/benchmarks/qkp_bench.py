@@ -47,10 +47,11 @@ class Data:
                 rounding = 0.05 if name.startswith("team") else 0.0
                 yield Case(name, path, instance, float(row["best_known"]), rounding)
 
-    def hard_cases(self, pattern: str) -> Iterator[Case]:
-        """The cases of hard.csv, named folder/file, that match."""
-        for row in self.table("hard.csv"):
-            name, path = row["file"].rsplit(".", 1)[0], self._folder / row["file"]
+    def hard_cases(self, pattern: str, table: str = "hard.csv") -> Iterator[Case]:
+        """The cases of hard.csv or open.csv, named folder/file, that match."""
+        for row in self.table(table):
+            name = row["file"].removesuffix(".xz").rsplit(".", 1)[0]
+            path = self._folder / row["file"]
             if re.search(pattern, name) and re.search(self._only, name):
                 best = float(row["best_known"])
                 yield Case(name, path, qb.read(path), best, 1e-8 * abs(best) * (best % 1 > 0))

@@ -232,7 +232,7 @@ def test_the_checker_reads_weights_and_rows_as_the_instance_does():
         assert all((bottom <= x @ units <= top) == instance.fits(x) for x in every)
 
 
-def test_oversized_and_endless_proofs_are_refused_at_once(path, monkeypatch):
+def test_oversized_and_endless_proofs_are_refused_at_once(path):
     start, header = stream.TITLE + stream.VERSION, encoded("H", 3, -4, 1, 0, np.zeros(0, int))
     bodies = {
         "more steps than bytes": encoded("K", 1) * 1_000_000,
@@ -247,9 +247,6 @@ def test_oversized_and_endless_proofs_are_refused_at_once(path, monkeypatch):
             qb.verify(THREE, endless)
     path.write_bytes(stream.TITLE + b"3\n")
     with pytest.raises(qb.InputError, match="version 1"):
-        qb.verify(THREE, path)
-    monkeypatch.setattr(stream, "MOST_BYTES", 10)
-    with pytest.raises(qb.InputError, match="above the limit"):
         qb.verify(THREE, path)
 
 

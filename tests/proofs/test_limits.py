@@ -73,6 +73,8 @@ def test_the_prices_of_a_row_add_up(write):
                 ("J", [1200, np.ones(10**6, int), np.full(10**6, 2), np.ones(10**6, int)]),
             ],
         ),
+        (2500, [("A", [[0], [2500], np.arange(2500), [1 << 900] * 2500, [0]])]),
+        (2500, [("B", [0, [0]]), *[("n", [1200, 0, 1, [1 << 900] * 4])] * 900]),
         (2500, [("C", [1200, 0, [0], [1], [1], np.ones(2501, int)])]),
     ],
 )
@@ -91,6 +93,16 @@ def test_a_short_programme_cannot_ask_for_long_work(pairs, tmp_path):
     path = write_steps(tmp_path / "proof", [("H", [50, 0, 1, 0, []]), step, NO_CLAIM])
     with pytest.raises(InvalidProofError, match=r"asks for more (work|memory)"):
         qb.verify(instance, path)
+
+
+def test_numbers_between_the_integer_types_are_exact(tmp_path):
+    one, row = qb.Instance([[3]], [1], 1), ("R", [3 << 63, [0], [1 << 64], []])
+    for price in (0, 1 << 63):
+        step = "V", [0, 0, 0, [], [], [], [], [0], [0, 1], [0, price], [0, 0]]
+        path = write_steps(tmp_path / "proof", [("H", [1, 0, 1, 0, []]), row, step, NO_CLAIM])
+        assert qb.verify(one, path).upper == 3
+    with pytest.raises(InvalidProofError, match="no such literal"):
+        qb.verify(THREE, write_steps(path, [HEADER, ("D", [1 << 63, 0]), NO_CLAIM]))
 
 
 def test_the_new_steps_are_not_in_version_1(write):

@@ -11,6 +11,7 @@ from qkpbound.bounding.relaxing import relax
 from qkpbound.bounding.settings import SETTINGS
 from qkpbound.relaxations.convex import CONVEX
 from qkpbound.relaxations.convex.perturbation import Factor, convexity
+from qkpbound.verify.form import MOST_DENSE_ITEMS
 
 
 class ConvexQp(Technique):
@@ -23,6 +24,8 @@ class ConvexQp(Technique):
         self._costs = PseudoCosts(self.name)
 
     def applies(self, at: Context) -> bool:
+        if at.node.log.active and at.size > MOST_DENSE_ITEMS:
+            return False
         if Factor in at.node.memory:
             return True
         if self._tested or at.phase is not Phase.FIRST:

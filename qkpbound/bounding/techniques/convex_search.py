@@ -78,7 +78,7 @@ def _tree(at: Context) -> ConvexTree | None:
         # The checker's overestimator takes the place of ours, and keeps its cuts at every node.
         own, upper = None if at.factored else shape.factor, at.node.certificate.upper
         proof = at.node.log.tangent_tree(at.node.problem, problem, own, upper)
-        return proof and ConvexTree(at, problem, proof.shape, proof=proof)
+        return ConvexTree(at, problem, proof.shape, proof=proof) if proof else None
     except (np.linalg.LinAlgError, InvalidProofError):
         return None
 

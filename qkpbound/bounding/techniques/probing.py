@@ -29,12 +29,8 @@ class Probing(Technique):
         node, problem, threshold = at.node, at.node.problem, at.run.incumbent.threshold
         solver, log = start_workspace(problem, node.memory), node.log.fork()
         space, own = solver.space, solver.advance(3, at.stop)
-        fixtures = (
-            space,
-            solver.side,
-            log.buffer(problem, solver.side, sparing=True),
-            new_snapshots(space, 1),
-        )
+        buffer = log.buffer(problem, solver.side, sparing=True)
+        fixtures = space, solver.side, buffer, new_snapshots(space, 1)
         # Probes fix further items against the threshold, so they prove nothing below it.
         pruned, limits = math.nextafter(threshold, -math.inf), np.full((2, problem.n), np.inf)
         level, patience = threshold / problem.scale, SETTINGS.probing_patience * at.effort
@@ -51,7 +47,7 @@ class Probing(Technique):
             far, decided = bool(own.x[item] < 0.5), SETTINGS.probing_decided
             for taken in [far, not far] if decided < own.x[item] < 1 - decided else [far]:
                 upper = probe(*fixtures, item, taken, level, patience) * problem.scale
-                log.flush(fixtures[2])
+                log.flush(buffer)
                 if math.isnan(upper):
                     break
                 limits[int(taken), item], failures = max(upper, pruned), failures + 1
