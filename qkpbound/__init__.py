@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from qkpbound.generator import generate
     from qkpbound.instance import Instance
     from qkpbound.result import Result
+    from qkpbound.search.best import best_selections
+    from qkpbound.search.curve import budget_curve
+    from qkpbound.search.infeasibility import infeasible_rows
     from qkpbound.search.node import Node
     from qkpbound.search.solving import solve
     from qkpbound.smooth import minimize
@@ -27,11 +30,14 @@ __all__ = [
     "Instance",
     "Node",
     "Result",
+    "best_selections",
     "bound",
+    "budget_curve",
     "convex_form",
     "cqk",
     "cuts",
     "generate",
+    "infeasible_rows",
     "minimize",
     "read",
     "read_all",
@@ -42,5 +48,6 @@ __all__ = [
 _HOMES = {"errors": "InputError", "formats": "read read_all", "generator": "generate"}
 _HOMES |= {"instance": "Instance", "result": "Result", "smooth": "minimize"}
 _HOMES |= {"bounding.calls": "bound", "bounding.convex": "convex_form"}
-_HOMES |= {"search.solving": "solve", "search.node": "Node"}
+_HOMES |= {"search.solving": "solve", "search.node": "Node", "search.best": "best_selections"}
+_HOMES |= {"search.curve": "budget_curve", "search.infeasibility": "infeasible_rows"}
 __getattr__, __dir__ = on_first_use(globals(), _HOMES)

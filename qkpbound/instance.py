@@ -199,6 +199,25 @@ class Instance:
         other._set_capacity(capacity, self.weights)
         return other
 
+    def with_linear(self, profits: ArrayLike) -> "Instance":
+        """The same pairs and rows, with these profits of single items on the diagonal of Q.
+
+        >>> Instance.from_pairs([5, 5], {(0, 1): -8}).with_linear([9, 1]).value([1, 1])
+        2.0
+        """
+        linear = checked_vector(
+            Labels.of_instance(self).vector(profits, "profits"), "profits", self.n
+        )
+        other = copy.copy(self)
+        if sp.issparse(self.Q):
+            pairs = _with_diagonal(self.Q, -self.Q.diagonal())
+            other.Q = _symmetrised(_with_diagonal(pairs, linear))
+        else:
+            other.Q = self.Q.copy()
+            np.fill_diagonal(other.Q, linear)
+            other.Q.flags.writeable = False
+        return other
+
     def with_constraints(self, constraints: Any, names: Sequence[str] | None = None) -> "Instance":
         """The same instance, sharing its data, with further rows."""
         with Labels.of_instance(self, strict=True) as labels:

@@ -16,6 +16,7 @@ from qkpbound.labels import Labels, position
 from qkpbound.model.problem import FREE
 from qkpbound.support.checks import LARGEST, checked_vector
 from qkpbound.support.cores import available_cores
+from qkpbound.support.stop import Stop
 from qkpbound.support.types import Bools, Ints
 
 
@@ -52,6 +53,18 @@ def whole(value: Any, what: str, least: int) -> int | None:
     if not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}")
     return int(value)
+
+
+def count(value: Any, what: str) -> int:
+    """A whole number of at least 1."""
+    if value is None or isinstance(value, bool):
+        raise InputError(f"{what} must be a whole number of at least 1, not {value!r}")
+    return whole(value, what, 1) or 1
+
+
+def clock(time_limit: Any) -> Stop:
+    """The stopping rule of a call that begins now."""
+    return Stop(number(time_limit, "time_limit", 0))
 
 
 def run_options(callback: Any, seed: Any, threads: Any, without: Any) -> dict[str, Any]:

@@ -19,7 +19,6 @@ from qkpbound.errors import InputError
 from qkpbound.instance import Instance
 from qkpbound.model.problem import FREE
 from qkpbound.result import Result
-from qkpbound.support.stop import Stop
 
 
 def bound(
@@ -89,7 +88,7 @@ def bound(
     >>> result.lower, result.upper, result.items
     (10.0, 10.0, [0, 1])
     """
-    clock, n = Stop(arguments.number(time_limit, "time_limit", 0)), arguments.instance(instance).n
+    clock, n = arguments.clock(time_limit), arguments.instance(instance).n
     state, extra_rows, _ = arguments.restrictions(instance, fixed, rows)
     plan = Plan.of(method, preset, start, families, solver, max_iterations, n)
     options = arguments.run_options(callback, seed, threads, without)

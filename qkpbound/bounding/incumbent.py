@@ -24,7 +24,8 @@ class Incumbent:
     """Levels here are the prepared problem's: maximised, and without the constant and the shift.
 
     A selection is of interest only if it beats the `cutoff`, and the best so far by more than a
-    share `gap`. `value` is the best one's, rounded down, and `ceiling` the same rounded up.
+    share `gap`. `value` is the best one's, rounded down, and `ceiling` the same rounded up. `found`
+    counts those that have been of interest.
 
     To a proof, which is exact, even selections within the tolerance of the best are of interest.
     While it is `strict`, the threshold lets them through. The verdict does not wait for them.
@@ -44,6 +45,7 @@ class Incumbent:
         given, problem = prepared.given, prepared.problem
         self.n = given.n
         self.x: Ints | None = None
+        self.found = 0
         self.on_improvement: Callable[[], None] = lambda: None
         self.value = self.ceiling = self._proof = -math.inf
         self._total: Exact = -math.inf  # the best value, with the shift still in it
@@ -70,14 +72,23 @@ class Incumbent:
 
     def offer_whole(self, x: Ints | Bools) -> bool:
         """Consider a selection of all the items, on the original data."""
+        total = self._total_above(x, self._total)
+        improved = total is not None and self._improve(x, total)
+        self.found += improved and self._total > self._cutoff
+        return improved
+
+    def _total_above(self, x: Ints | Bools, floor: Exact) -> Exact | None:
+        """The exact value, or None if it is plainly no higher, or x is infeasible or the best."""
         given, point = self.prepared.given, x.astype(float)
         if not given.allows(x):
-            return False
+            return None
         near = self._sign * float(point @ (self.instance.Q @ point))
         error = 0.0 if self._sums_exactly else (2 * self.n + 8) * EPSILON * given.size
-        if near + error <= self._total or (error and self.x is not None and (self.x == x).all()):
-            return False
-        total = self._sign * block_sum(self.instance.Q, np.flatnonzero(x)) if error else near
+        if near + error <= floor or (error and self.x is not None and (self.x == x).all()):
+            return None
+        return self._sign * block_sum(self.instance.Q, np.flatnonzero(x)) if error else near
+
+    def _improve(self, x: Ints | Bools, total: Exact) -> bool:
         with self._lock:
             if total <= self._total:
                 return False
@@ -106,13 +117,7 @@ class Incumbent:
 
     def bounds(self, upper: float) -> tuple[float, float]:
         """The instance's lower and upper bound, rounded outwards, given the problem's."""
-        shift, total = self.prepared.shift, self._total
-        certified = Fraction(upper) + shift if shift and math.isfinite(upper) else upper
-        ends = (
-            own_value(self.instance, total, -1),
-            own_value(self.instance, max(certified, total), 1),
-        )
-        return ends if self._sign > 0 else (ends[1], ends[0])
+        return own_bounds(self.instance, self._total, self.prepared.with_shift(upper))
 
     def verdict(self, upper: float) -> str | None:
         """The status that a certified bound brings about, if any."""
@@ -158,6 +163,12 @@ class Incumbent:
         level = Fraction(total) - self.prepared.shift
         beyond = math.nextafter(rounded(level + Fraction(tolerance), -1), math.inf)
         return max(beyond, next_value(problem, level)) if 5 * problem.noise <= tolerance else beyond
+
+
+def own_bounds(instance: Instance, total: Exact, certified: Exact) -> tuple[float, float]:
+    """The lower and the upper bound, given a maximised value and a bound on all other values."""
+    ends = own_value(instance, total, -1), own_value(instance, max(certified, total), 1)
+    return ends if instance.sense == "max" else (ends[1], ends[0])
 
 
 def maximised(instance: Instance, cutoff: float | None) -> Exact:

@@ -11,7 +11,8 @@ from qkpbound import certify
 from qkpbound.bounding import table
 from qkpbound.bounding.context import Context
 from qkpbound.bounding.incumbent import Incumbent, maximised
-from qkpbound.bounding.preparation import Prepared, prepare
+from qkpbound.bounding.pool import Pool
+from qkpbound.bounding.preparation import Prepared, prepare, prepare_faithfully
 from qkpbound.bounding.protocol import Feature
 from qkpbound.bounding.run import Run
 from qkpbound.bounding.scheduler import Scheduler
@@ -51,6 +52,8 @@ class Request(NamedTuple):
     # What a search has to work with, or None if the run does not branch.
     search: frozenset[Feature] | None = None
     resumable: bool = False  # whether a later run may go on with its proof
+    pool: int = 0  # how many of the best selections are wanted, unless it is just the best
+    faithful: bool = False  # whether penalties must stay as they are
 
 
 def carry_out(
@@ -88,7 +91,9 @@ def begin(request: Request, clock: Stop, file: ProofFile | None = None, **option
     instance, state, rows, cutoff, gap, parent, start, *_ = request
     # `solve` and a proof start from the parent's multipliers, but do not rest on its bounds.
     inherits = file is None and (request.search is None or Feature.NODE in request.search)
-    if file is None:
+    if request.faithful:
+        prepared, found = prepare_faithfully(instance, rows), None
+    elif file is None:
         earlier = parent.prepared if parent and inherits else None
         earlier = earlier if earlier and earlier.is_for(instance, rows) else None
         level = maximised(instance, cutoff)
@@ -99,7 +104,11 @@ def begin(request: Request, clock: Stop, file: ProofFile | None = None, **option
         forms, found = (context.given, context.problem, context.plain), context.found
         prepared = Prepared(*forms, context.shift, context.excluded, context.faithful)
     strict = file is not None and request.search is not None
-    incumbent = Incumbent(instance, prepared, cutoff, gap, strict=strict)
+    incumbent = (
+        Pool(instance, prepared, cutoff, request.pool, state)
+        if request.pool
+        else Incumbent(instance, prepared, cutoff, gap, strict=strict)
+    )
     for x in (start, found):
         if x is not None and ((state == FREE) | (state == x)).all():
             incumbent.offer_whole(x)

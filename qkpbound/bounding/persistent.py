@@ -32,7 +32,7 @@ class Persistent(Heuristic):
         The node of the turn under way, and what ends that turn early.
     """
 
-    phases, after, price = frozenset(Phase), "lagrangian", SETTINGS.least_turn
+    phases, after, price = frozenset(Phase), ("lagrangian",), SETTINGS.least_turn
     patience: float  # see `bounding.shares`
     problem: Problem
     at: Context

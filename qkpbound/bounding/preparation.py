@@ -93,6 +93,10 @@ class Prepared:
         """For each item, the first that is identical to it in the instance as it was stated."""
         return identical_items(self.given)
 
+    def with_shift(self, upper: float) -> Exact:
+        """A bound on `problem` as one on the instance's objective, maximised."""
+        return Fraction(upper) + self.shift if self.shift and math.isfinite(upper) else upper
+
     def trivial_bound(self, state: Ints, known: float = math.inf) -> float:
         """The stated objective's, as a bound on `problem`. See `certify.trivial_bound`."""
         upper = trivial_bound(self.given, state, known + float(self.shift))
@@ -143,6 +147,13 @@ def prepare(
     problem = structured(prepared.problem)
     excluded = round_up(problem, prepared.excluded)
     return replace(prepared, problem=problem, excluded=excluded, plain=prepared.problem), x
+
+
+def prepare_faithfully(instance: Instance, rows: Constraints | None) -> Prepared:
+    """With its penalties as they are, for when selections that pay them are wanted too."""
+    given = Problem.of(instance, rows)
+    plain = presolve.without_misfits(given)
+    return Prepared(given, structured(plain), plain, source=_source(instance, rows))
 
 
 def _presolved(plain: Prepared, state: Ints, stop: Stop) -> tuple[Prepared, Bools | None, bool]:

@@ -105,6 +105,6 @@ class Technique(Protocol):
 
 
 class Heuristic(Technique, Protocol):
-    """Only offers selections. It runs `after` a technique at the root, and last at other nodes."""
+    """Only offers selections. It runs `after` techniques at the root, and last at other nodes."""
 
-    after: str = ""
+    after: tuple[str, ...] = ()

@@ -31,6 +31,7 @@ class Run:
         *,
         callback: Callback | None = None,
         max_iterations: int | None = None,
+        selection_limit: int | None = None,
         seed: int = 0,
         threads: int = 1,
         without: frozenset[str] = frozenset(),
@@ -44,6 +45,7 @@ class Run:
         self.open_parts = self.workers = 0
         self.short_of_time = self.solver_failed = False
         self._max_iterations, self._seed = max_iterations, seed
+        self._selection_limit = selection_limit or math.inf
         self._callback, self._clock, self._thread = callback, stop, threading.get_ident()
         self.stop = stop.or_when(self._reason)
 
@@ -89,6 +91,11 @@ class Run:
         """Of this run, and of those that it resumes."""
         return self.earlier_nodes + self.nodes
 
+    @property
+    def has_enough(self) -> bool:
+        """Whether it has reached its limit on selections."""
+        return self.incumbent.found >= self._selection_limit
+
     def elapsed(self) -> float:
         """Seconds since the call began."""
         return self._clock.elapsed()
@@ -116,4 +123,4 @@ class Run:
         if status or ended:
             return status or ended
         spent = self._max_iterations is not None and len(self.history) >= self._max_iterations
-        return "iteration_limit" if spent else None
+        return "iteration_limit" if spent or self.has_enough else None

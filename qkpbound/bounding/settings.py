@@ -187,6 +187,19 @@ class Settings:
     annealing_share: float = 0.5  # on large sparse graphs the gap is as much the selection's
     annealing_growth: float = 1.2  # in the tree, as repeating one length finds nothing new
 
+    # --- Several selections
+    pool_window: int = 200  # items: the swaps among them take about as long as an offer
+    pool_entries: float = 1e6  # of the window's rows as a dense matrix, beyond which offers check
+    most_vain_leaves: int = 100  # more mean that selections which pay a penalty are wanted
+    pool_growth: float = 2.0  # of its members for each entry of the list, by unit of distance
+    most_spare: int = 2000  # selections in a pool beyond those wanted: rows then prune better
+    most_pooled_distance: int = 6  # at more, nearly all of a pool lies too close to its best
+
+    # --- The rows of an infeasible model
+    first_test_seconds: float = 0.2  # for a subset of them, as most tests take milliseconds
+    test_growth: float = 4.0  # against the proof for all rows, and from each pass to the next
+    rotated_items: int = 200  # of a row: trying more takes as long as a test
+
     # --- The shares of the persistent heuristics, which are of the other techniques' work
     open_share: float = 5.0  # where no tree will end, or no selection is known, little else counts
     closing_share: float = 0.02  # a tree that will end finds the optimum by itself

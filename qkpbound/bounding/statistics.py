@@ -2,13 +2,22 @@
 
 import threading
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from qkpbound.support.jit import working_clock
 
 COUNTS = "calls", "seconds", "nodes_closed", "items_fixed", "selections_found", "ruled_out"
+Table = dict[str, dict[str, float]]
+
+
+def summed(tables: Sequence[Table]) -> Table:
+    """The statistics of several runs together."""
+    return {
+        name: {count: sum(table[name][count] for table in tables) for count in COUNTS}
+        for name in (tables[0] if tables else ())
+    }
 
 
 class Statistics:
@@ -47,7 +56,7 @@ class Statistics:
             counts, self._counts = self._counts, Counter()
         return [(name, count, amount) for (name, count), amount in counts.items()]
 
-    def table(self, names: Iterable[str]) -> dict[str, dict[str, float]]:
+    def table(self, names: Iterable[str]) -> Table:
         """As `Result.statistics`."""
         nothing = dict.fromkeys(COUNTS, 0) | {"seconds": 0.0}
         table = {name: nothing.copy() for name in names}

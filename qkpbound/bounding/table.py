@@ -50,6 +50,7 @@ HEURISTICS: tuple[type[Heuristic], ...] = _listed(
     "swaps",
     "diving",
     "neighbourhood_search",
+    "pool_filling",
 )
 
 NAMES = tuple(each.name for each in (*TECHNIQUES, *HEURISTICS))
@@ -57,7 +58,7 @@ RIVALS = tuple(each.name for each in TECHNIQUES if each.share is not None)
 _AT_THE_ROOT = tuple(
     name
     for technique in TECHNIQUES
-    for name in (technique.name, *(h.name for h in HEURISTICS if h.after == technique.name))
+    for name in (technique.name, *(h.name for h in HEURISTICS if technique.name in h.after))
 )
 
 

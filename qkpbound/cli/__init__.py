@@ -13,7 +13,7 @@ from qkpbound import __version__
 from qkpbound.errors import InputError
 
 # Each names a module of this package with a function `command`.
-COMMANDS = ("bound", "solve", "verify", "cuts", "batch", "generate", "convert", "compile")
+COMMANDS = ("bound", "solve", "curve", "verify", "cuts", "batch", "generate", "convert", "compile")
 BAD_INPUT = 2
 # typer does not export this class, and by its version takes it from click or has its own.
 _UsageError: Any = typer.BadParameter.__base__

@@ -43,8 +43,10 @@ def command(
 ) -> None:
     """Find a good selection and a certified bound on the best. Ctrl-C prints the best so far."""
 
-    def runner(instance: Instance, last: Result | None, limit: Any, callback: Any) -> Result:
-        return bound(
+    def runner(
+        instance: Instance, last: Result | None, limit: Any, callback: Any
+    ) -> running.Answer:
+        result = bound(
             instance,
             method,
             limit,
@@ -61,6 +63,7 @@ def command(
             proof=proof,
             without=without,
         )
+        return running.Answer.of(instance, result)
 
     running.run_file(
         runner,

@@ -1,5 +1,6 @@
 """`qkpbound solve`."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,13 +8,21 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from qkpbound.cli import inputs, running, techniques, verify
+from qkpbound.bounding.arguments import run_options
+from qkpbound.cli import inputs, report, running, techniques, verify
 from qkpbound.cli.outputs import check_outputs
+from qkpbound.cli.running import Answer
 from qkpbound.errors import InputError
 from qkpbound.instance import Instance
+from qkpbound.model.sense import sign_of
 from qkpbound.proving.file import lasting_draft
 from qkpbound.result import Result
+from qkpbound.search.best import best_selections
+from qkpbound.search.infeasibility import DeletionFilter
 from qkpbound.search.solving import solve
+from qkpbound.study.records import result_record
+from qkpbound.support.jit import working_clock
+from qkpbound.support.stop import Stop
 from qkpbound.support.types import Ints
 
 
@@ -36,6 +45,13 @@ def command(
     ] = None,
     families: Annotated[
         str | None, typer.Option(metavar="NAMES", help="Search on the SDP with these cuts alone.")
+    ] = None,
+    best: Annotated[
+        int | None, typer.Option(metavar="K", min=1, help="List the K best selections.")
+    ] = None,
+    differ_by: Annotated[
+        int | None,
+        typer.Option(metavar="D", min=1, help="Each differs in D items. A swap counts as 2."),
     ] = None,
     seed: running.Seed = 0,
     threads: running.Threads = None,
@@ -63,6 +79,9 @@ def command(
 ) -> None:
     """Find an optimal selection and prove it. Ctrl-C prints the best bounds so far."""
     checkpoints: list[Path] = []
+    single: dict[str, Any] = {"node_limit": node_limit, "gap": gap or None, "families": families}
+    single |= {"checkpoint_every": checkpoint_every, "scheduler": scheduler, "proof": proof}
+    _check_best(best, differ_by, single | {"checkpoint": checkpoint})
 
     def name_checkpoints(instances: Sequence[Instance]) -> None:
         """Each of several capacities is a search of its own, with a file of its own."""
@@ -73,25 +92,16 @@ def command(
             drafts = [] if proof is None else [proof, lasting_draft(proof)]
             check_outputs([output, *checkpoints, *drafts], plot, [file], reading)
 
-    def runner(instance: Instance, last: Result | None, limit: Any, callback: Any) -> Result:
+    def runner(instance: Instance, last: Result | None, limit: Any, callback: Any) -> Answer:
         usable = last is not None and last.x is not None and instance.fits(last.x)
-        return solve(
-            instance,
-            limit,
-            node_limit=node_limit,
-            gap=gap,
-            start=_selection(start, instance) if start is not None else last if usable else None,
-            cutoff=cutoff,
-            families=families,
-            callback=callback,
-            seed=seed,
-            threads=threads,
-            checkpoint=checkpoints.pop(0) if checkpoints else None,
-            checkpoint_every=checkpoint_every,
-            scheduler=scheduler,
-            proof=proof,
-            without=without,
-        )
+        first = _selection(start, instance) if start is not None else last if usable else None
+        common: dict[str, Any] = {"start": first, "cutoff": cutoff, "callback": callback}
+        common |= {"seed": seed, "threads": threads, "without": without}
+        if best is not None:
+            return _ranked(instance, best, differ_by or 1, limit, common)
+        saved = checkpoints.pop(0) if checkpoints else None
+        result = solve(instance, limit, checkpoint=saved, **single, **common)
+        return _explained(instance, result, limit, threads)
 
     running.run_file(
         runner,
@@ -103,8 +113,48 @@ def command(
         plot=plot,
         statistics=statistics,
         log=log,
+        listed=best is not None,
         on_read=name_checkpoints,
     )
+
+
+def _check_best(best: int | None, differ_by: int | None, single: dict[str, Any]) -> None:
+    if best is None and differ_by is not None:
+        raise InputError("--differ-by goes with --best")
+    for name, value in () if best is None else single.items():
+        if value is not None:
+            raise InputError(f"--{name.replace('_', '-')} does not go with --best")
+
+
+def _ranked(
+    instance: Instance, k: int, distance: int, limit: float | None, options: dict[str, Any]
+) -> Answer:
+    began = working_clock()
+    results = best_selections(instance, k, distance, limit, **options)
+    if not results:
+        cutoff, sign = options["cutoff"], int(sign_of(instance))
+        ends = (-sign * math.inf, -sign * math.inf if cutoff is None else cutoff)[::sign]
+        status = "infeasible" if cutoff is None else "cutoff"
+        result = Result(ends[0], ends[1], None, status, working_clock() - began)
+        return _explained(instance, result, limit, options["threads"])._replace(records=[])
+    records = [result_record(instance, each) | {"rank": r} for r, each in enumerate(results, 1)]
+    interrupted = any(each.status == "interrupted" for each in results)
+    return Answer(results[0], report.of_ranking(instance, results, k), records, interrupted)
+
+
+def _explained(
+    instance: Instance, result: Result, limit: float | None, threads: int | None
+) -> Answer:
+    """If the model is infeasible, with the rows that make it so, as far as the limit allows."""
+    answer = Answer.of(instance, result)
+    if result.status != "infeasible" or result.user_cuts or instance.constraints is None:
+        return answer
+    clock = Stop(None if limit is None else max(limit - result.seconds, 0.0))
+    options = run_options(None, 0, threads, None)
+    conflict = DeletionFilter(instance, clock, options).narrowed(result.seconds)
+    answer.records[0] |= {"infeasible_rows": conflict, "irreducible": conflict.irreducible}
+    text = report.of_result(instance, result, conflict)
+    return answer._replace(text=text, interrupted=clock.reason() == "interrupted")
 
 
 def _selection(text: str, instance: Instance) -> Ints:

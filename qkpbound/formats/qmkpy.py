@@ -26,7 +26,7 @@ def parse(source: Source) -> Found:
 
 def check_one_knapsack(capacities: Sequence[float], options: Options) -> None:
     """qmkpy's capacities are filled together, unlike an edge list's, which are separate cases."""
-    if len(capacities) > 1 and options.capacity is None:
+    if len(capacities) > 1 and options.capacity is None and not options.each_knapsack:
         raise FormatError(
             f"it has {len(capacities)} knapsacks, and a QKP has one; "
             "give --capacity to read it as one knapsack"

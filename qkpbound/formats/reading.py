@@ -67,6 +67,7 @@ def read_all(
     exactly: int | None = None,
     flag_as_eq: bool = False,
     pairs_twice: bool = False,
+    each_knapsack: bool = False,
 ) -> list[Instance]:
     """Read one instance for each capacity in a file. They share their data.
 
@@ -82,6 +83,7 @@ def read_all(
         What a pair that is listed twice, or in both orders, is worth. By default it is an error.
     pairs_twice : count each pair's profit twice, where the format counts it once
     exactly : add a row that asks for this many items. The file then needs no capacity or weights
+    each_knapsack : read a qmkpy file of several knapsacks, else refused, as one instance for each
     flag_as_leq, flag_as_eq : read a Soutif file's constraint flag 1, else refused, as <= or as =
     encoding : the code page of a file that is neither UTF-8 nor UTF-16, such as "cp1251"
     decimal : "point" or "comma", for a file in which 1,234 or 1.234 could be read both ways
@@ -92,8 +94,7 @@ def read_all(
         With one line that names the file, the place and the cause.
     """
     given = capacity, format, pairs, repeated_pairs, flag_as_leq, encoding, decimal
-    options = Options(*given, exactly=exactly, flag_as_eq=flag_as_eq, pairs_twice=pairs_twice)
-    return load(path, options).instances
+    return load(path, Options(*given, exactly, flag_as_eq, pairs_twice, each_knapsack)).instances
 
 
 def read(path: str | os.PathLike[str], capacity: float | None = None, **options: Any) -> Instance:

@@ -58,6 +58,7 @@ class Options:
     exactly: int | None = None
     flag_as_eq: bool = False
     pairs_twice: bool = False
+    each_knapsack: bool = False
 
     def __post_init__(self) -> None:
         if self.capacity is not None:

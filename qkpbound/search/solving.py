@@ -32,6 +32,7 @@ def solve(
     time_limit: float | None = None,
     *,
     node_limit: int | None = None,
+    selection_limit: int | None = None,
     gap: float = 0.0,
     start: ArrayLike | Result | None = None,
     fixed: Mapping[int, int] | None = None,
@@ -60,10 +61,13 @@ def solve(
         Seconds.
     node_limit
         The most nodes to search. Reaching it gives the status "iteration_limit".
+    selection_limit
+        End with that status too, once so many ever better selections have beaten the cutoff.
     gap
         End with the status "converged" once (upper - lower) / |lower| is this small.
     start
-        A feasible 0-1 vector, or an earlier result whose selection to start from.
+        A feasible 0-1 vector, or an earlier result whose selection to start from. One for the same
+        pairs, as after `Instance.with_linear`, also lends its preparation and multipliers.
     families
         Cut families as in `bound`. Every node then gets the SDP with these cuts and no others.
     branching
@@ -85,20 +89,17 @@ def solve(
     >>> result.status, result.lower
     ('optimal', 6.0)
     """
-    clock, n = Stop(arguments.number(time_limit, "time_limit", 0)), arguments.instance(instance).n
+    clock, instance = arguments.clock(time_limit), arguments.instance(instance)
     node_limit = min(arguments.whole(node_limit, "node_limit", 1) or NO_LIMIT, NO_LIMIT)
     gap = min(arguments.number(gap, "gap", 0) or 0.0, 1e100)
     options = arguments.run_options(callback, seed, threads, without)
-    parent = WarmStart.behind(start, n) if isinstance(start, Result) else None
-    given = start.x if isinstance(start, Result) else start
-    state, extra_rows, x = arguments.restrictions(instance, fixed, rows, given)
-    cutoff, families = arguments.number(cutoff, "cutoff"), arguments.families(families)
-    branching = checked_rule(branching)
+    options["selection_limit"] = arguments.whole(selection_limit, "selection_limit", 1)
+    request = search_request(instance, start, fixed, rows, cutoff)
+    families, branching = arguments.families(families), checked_rule(branching)
     chosen = {Feature.RULE: branching, Feature.CUTS: families}
     features = frozenset(feature for feature, value in chosen.items() if value is not None)
-    goals, resumable = (cutoff, gap), checkpoint is not None
-    request = Request(
-        instance, state, extra_rows, *goals, parent, x, families, False, proof, features, resumable
+    request = request._replace(
+        gap=gap, families=families, proof=proof, search=features, resumable=checkpoint is not None
     )
     if kept := Checkpoint.asked_for(checkpoint, checkpoint_every, request):
         options["callback"] = kept.saving_before(callback)
@@ -108,16 +109,34 @@ def solve(
             check_portable(families=families, branching=branching)
         if kept:
             stack.enter_context(clock.catching_termination())
-        search = _Search(request, node_limit, branching, cluster, kept)
+        search = Search(request, node_limit, branching, cluster, kept)
         return carry_out(request, clock, options, search.finish)
 
 
-class _Search(NamedTuple):
+def search_request(
+    instance: Instance, start: Any = None, fixed: Any = None, rows: Any = None, cutoff: Any = None
+) -> Request:
+    """From the arguments that say which selections a search is about, and what it starts from."""
+    parent = WarmStart.behind(start, instance.n) if isinstance(start, Result) else None
+    given = start.x if isinstance(start, Result) else start
+    state, extra_rows, x = arguments.restrictions(instance, fixed, rows, given)
+    cutoff = arguments.number(cutoff, "cutoff")
+    return Request(instance, state, extra_rows, cutoff, parent=parent, x=x, search=frozenset())
+
+
+def solve_until(request: Request, stop: Stop, options: dict[str, Any]) -> Result:
+    """A search in this process, as one step of a longer call."""
+    return carry_out(request, stop, options, Search(request).finish)
+
+
+class Search(NamedTuple):
+    """The work of a request that branches, for `carry_out`."""
+
     request: Request
-    node_limit: int
-    branching: Callable[[Choice], int] | None
-    cluster: Cluster | None
-    checkpoint: Checkpoint | None
+    node_limit: int = NO_LIMIT
+    branching: Callable[[Choice], int] | None = None
+    cluster: Cluster | None = None
+    checkpoint: Checkpoint | None = None
 
     def finish(self, at: Context) -> None:
         """Go on with the checkpoint's tree if it has one, and otherwise begin at the root."""

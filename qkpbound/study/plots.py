@@ -14,7 +14,7 @@ import numpy as np
 
 from qkpbound.errors import InputError
 from qkpbound.formats.atomic import check_writable, write_atomically
-from qkpbound.result import Step
+from qkpbound.result import Result, Step
 from qkpbound.study.runs import ALL_TOGETHER, NO_CUTS, Run, by_family, gap_to
 from qkpbound.study.tables import USER_MARK, printable
 from qkpbound.support.types import Floats
@@ -68,6 +68,29 @@ def convergence(histories: Mapping[str, Sequence[Step]], path: str | os.PathLike
         for axes in (bounds, gaps):
             _time_axis(axes, [step.seconds for step in every])
         _legend(gaps)
+
+
+def budget_curve(
+    capacities: Sequence[float], results: Sequence[Result], path: str | os.PathLike[str]
+) -> None:
+    """Draw both bounds, and the gap between them, against the capacity."""
+    order = np.argsort(capacities, kind="stable")
+    spots, ordered = np.array(capacities)[order], [results[place] for place in order]
+    lower, upper = (_drawable([getattr(r, side) for r in ordered]) for side in ("lower", "upper"))
+    percents = [100 * result.gap for result in ordered]
+    with _figure(path, height=4.2) as (bounds, gaps):
+        bounds.plot(spots, upper, marker="v", markersize=4, label="upper bound")
+        bounds.plot(spots, lower, "--", marker="^", markersize=4, label="lower bound")
+        bounds.fill_between(spots, lower, upper, color="0.85")
+        bounds.set(title="The optimum at each capacity", ylabel="objective")
+        bounds.ticklabel_format(axis="y", useOffset=False)
+        bounds.legend()
+        gaps.plot(spots, _drawable(percents), marker=".", clip_on=False)
+        gaps.set(title="Gap between the bounds", ylabel="gap (%)")
+        _gap_axis(gaps, percents)
+        for axes in (bounds, gaps):
+            axes.set_xlabel("capacity")
+            axes.grid()
 
 
 def comparison(runs: Sequence[Run], path: str | os.PathLike[str]) -> None:

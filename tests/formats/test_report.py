@@ -22,8 +22,9 @@ TEAM = Instance(np.eye(3), constraints=ROWS, row_names=["size", "balance"], name
 def report(tmp_path, capsys):
     def printed(instance, result):
         path, output = saved(tmp_path, "".join(rendered([instance], "json"))), tmp_path / "out"
+        answer = running.Answer.of(instance, result)
         running.run_file(
-            lambda *_: result, path, {}, time_limit=None, as_json=False, output=output, plot=None
+            lambda *_: answer, path, {}, time_limit=None, as_json=False, output=output, plot=None
         )
         return capsys.readouterr().out, json.loads(output.read_text())
 

@@ -25,7 +25,7 @@ class Annealing(Heuristic):
     Further rows are only priced in a cooling. It is the crossing that obeys them.
     """
 
-    name, after, share = "annealing", "implications", SETTINGS.annealing_share
+    name, after, share = "annealing", ("implications",), SETTINGS.annealing_share
 
     def applies(self, at: Context) -> bool:
         plain = at.run.incumbent.prepared.plain

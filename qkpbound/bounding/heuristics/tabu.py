@@ -15,8 +15,8 @@ _ROUND_WORK = 2e6
 class Tabu(Heuristic):
     """It starts from the order of the node's relaxed point."""
 
-    name, phases, after, share = "tabu", frozenset(Phase), "lagrangian", SETTINGS.tabu_share
-    supports = EVERY_FEATURE - {Feature.ROWS}
+    name, phases, after = "tabu", frozenset(Phase), ("lagrangian",)
+    supports, share = EVERY_FEATURE - {Feature.ROWS}, SETTINGS.tabu_share
 
     def applies(self, at: Context) -> bool:
         if at.node.problem.rows.size:  # no notice is due, as the ejection chains take its place

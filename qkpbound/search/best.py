@@ -1,0 +1,130 @@
+"""`best_selections`: searches with a pool, between which rows keep away from what is settled."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from qkpbound.bounding import arguments
+from qkpbound.bounding.context import Context
+from qkpbound.bounding.opening import Request, carry_out
+from qkpbound.bounding.run import Callback
+from qkpbound.bounding.settings import SETTINGS
+from qkpbound.constraints import Constraints
+from qkpbound.instance import Instance
+from qkpbound.result import Result
+from qkpbound.search.ranking import Ranking, Round
+from qkpbound.search.solving import Search, search_request
+from qkpbound.support.stop import Stop
+
+# After a limit, filling the pool may take so long.
+_GRACE_SECONDS = 0.2
+
+
+def best_selections(
+    instance: Instance,
+    k: int,
+    differ_by: int = 1,
+    time_limit: float | None = None,
+    *,
+    selection_limit: int | None = None,
+    start: ArrayLike | Result | None = None,
+    fixed: Mapping[int, int] | None = None,
+    rows: Sequence[tuple[Any, float]] | None = None,
+    cutoff: float | None = None,
+    callback: Callback | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    without: Sequence[str] | None = None,
+) -> list[Result]:
+    """The k best selections, or k good ones that differ from each other, best first.
+
+    Each result is about the best selection that differs from all earlier ones in at least
+    `differ_by` items, and has its own bounds and status. The list is shorter if no more exist. If
+    time runs out before that is known, its last result has no selection, and bounds the next.
+
+    Parameters
+    ----------
+    instance
+        The problem.
+    k
+        How many selections are wanted.
+    differ_by
+        The least Hamming distance between two of them. Replacing an item by another counts as 2.
+    time_limit
+        Seconds, for all of them together.
+    selection_limit
+        End once so many selections have beaten the cutoff, and return those that are at hand.
+    cutoff
+        Only selections that beat this value are wanted.
+    start, fixed, rows, callback, seed, threads, without
+        As in `solve`.
+
+    Examples
+    --------
+    >>> import qkpbound as qb
+    >>> instance = qb.Instance.from_pairs([5, 4, 1], {(0, 1): -8}, [1, 1, 1], 2)
+    >>> [(result.lower, result.items) for result in qb.best_selections(instance, 2)]
+    [(6.0, [0, 2]), (5.0, [0])]
+    """
+    clock, instance = arguments.clock(time_limit), arguments.instance(instance)
+    k, differ_by = arguments.count(k, "k"), arguments.count(differ_by, "differ_by")
+    options = arguments.run_options(callback, seed, threads, without)
+    options["selection_limit"] = arguments.whole(selection_limit, "selection_limit", 1)
+    request = search_request(instance, start, fixed, rows, cutoff)
+    ranking = Ranking(request, k, differ_by)
+    with clock.catching_interrupts():
+        _search(ranking, request, clock, options)
+    return ranking.results(clock)
+
+
+def _search(ranking: Ranking, request: Request, clock: Stop, options: dict[str, Any]) -> None:
+    """Add rounds until the list is final, or a limit is reached.
+
+    Each round has a share of the time, after which it settles some entries without proof. Time that
+    is left at the end goes back to the first of those.
+    """
+    settled, sharing, distance = 0, clock.remaining() < math.inf, ranking.distance
+    # The members that a pool needs for each entry. With 0 it holds only the best.
+    ratio = SETTINGS.pool_growth ** (distance - 1) * (distance <= SETTINGS.most_pooled_distance)
+    while True:
+        wanted = ranking.k - settled
+        size = max(int(min(wanted * ratio, wanted + SETTINGS.most_spare)), 1)
+        expected = max(round(size / ratio), 1) if ratio else 1
+        share = 2 * expected / (wanted + expected) if sharing else 1.0
+        stop = clock.within(share * clock.remaining())
+        last = _round(ranking, settled, request._replace(pool=size), stop, options)
+        if stop.reason() == "interrupted":
+            clock.interrupt()
+        if last is None or clock or last.limited or ranking.is_final():
+            return
+        pool, request = last.pool, request._replace(parent=last.result._memory)
+        if not stop and not pool.prepared.faithful and last.upper >= pool.threshold:
+            request = request._replace(faithful=True)
+            continue
+        before, gained = settled, expected if stop else max(ranking.proved_from(settled), 1)
+        settled, ratio = min(settled + gained, len(ranking)), size / gained * (gained > 1)
+        if settled in (before, ranking.k):
+            if not sharing:  # rounding errors leave some bound a little above its value
+                return
+            settled, sharing = ranking.proved_from(0), False
+
+
+def _round(
+    ranking: Ranking, settled: int, request: Request, stop: Stop, options: dict[str, Any]
+) -> Round | None:
+    """Search the selections that are far from the first entries. Only Ctrl-C can give None."""
+    rows = [each for each in (request.rows, ranking.rows(settled)) if each is not None]
+    request, searched = request._replace(rows=Constraints.stacked(rows) if rows else None), []
+
+    def work(at: Context) -> None:
+        searched.append(at.run)
+        for x in ranking.known_beyond(settled, request.pool):
+            at.run.incumbent.offer_whole(x)
+        Search(request).finish(at)
+        if at.run.upper >= at.run.incumbent.threshold:
+            at.call("pool_filling", Stop(_GRACE_SECONDS))
+
+    result = carry_out(request, stop, options, work)
+    return ranking.add(settled, searched[0], result) if searched else None

@@ -1,0 +1,157 @@
+"""A list of selections that are far from each other, and what searches have proved of each."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice, takewhile
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from qkpbound.bounding.incumbent import own_bounds
+from qkpbound.bounding.opening import Request
+from qkpbound.bounding.pool import Pool, unpacked
+from qkpbound.bounding.run import Run
+from qkpbound.bounding.statistics import summed
+from qkpbound.constraints import Constraints
+from qkpbound.model.problem import Problem
+from qkpbound.model.structure import structured
+from qkpbound.result import Result, Step
+from qkpbound.support.exact import Exact
+from qkpbound.support.stop import Stop
+from qkpbound.support.types import Bools
+
+_BITS_SET = np.array([byte.bit_count() for byte in range(256)], np.uint8)
+
+
+class Round(NamedTuple):
+    """A search of the selections that are far from some `settled` ones, and its bound."""
+
+    settled: tuple[bytes, ...]
+    pool: Pool
+    upper: float
+    result: Result
+    limited: bool  # by the number of selections found
+
+    @property
+    def bound(self) -> Exact:
+        """On those that are not in its pool."""
+        return max(self.pool.prepared.with_shift(self.upper), self.pool.floor)
+
+
+class Ranking:
+    """Each entry is the best selection known that is far from all the entries before it.
+
+    Any better one is unknown. So it is below the bound of each round that has settled only entries
+    which come earlier.
+    """
+
+    def __init__(self, request: Request, k: int, distance: int) -> None:
+        self.k, self._instance, self._n = k, request.instance, request.instance.n
+        self._has_count = distance > 1 and _has_count(request)
+        # Selections of equally many items are an even distance apart.
+        self.distance = 1 if self._has_count and distance == 2 else min(distance, self._n + 1)
+        self._values: dict[bytes, Exact] = {}
+        self._entries: list[bytes] = []
+        # For each selection known, best first, the first entry that it is too near to.
+        self._nearest: dict[bytes, int] = {}
+        self._rounds: list[Round] = []
+        self._best_rounds: list[Round | None] = [None]  # for each entry, and for one more
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def add(self, settled: int, run: Run, result: Result) -> Round:
+        """Take in a search that had the `rows` of so many entries."""
+        assert isinstance(run.incumbent, Pool)
+        keys = tuple(self._entries[:settled])
+        self._rounds.append(Round(keys, run.incumbent, run.upper, result, run.has_enough))
+        self._values |= run.incumbent.members
+        self._choose_entries()
+        places, last = {key: place for place, key in enumerate(self._entries)}, len(self)
+        self._best_rounds = [None] * (last + 1)
+        for each in sorted(self._rounds, key=lambda each: -each.bound):
+            first = max((places.get(key, last) + 1 for key in each.settled), default=0)
+            self._best_rounds[first:] = [each] * (last + 1 - first)
+        return self._rounds[-1]
+
+    def rows(self, settled: int) -> Constraints | None:
+        """Rows that just those selections obey which are far from each of the first entries."""
+        if not settled:
+            return None
+        taken = np.array([unpacked(key, self._n) for key in self._entries[:settled]], float)
+        matrix, apart = 2 * taken - 1, self.distance
+        if self._has_count:
+            matrix, apart = taken, math.ceil(self.distance / 2)
+        limits = np.full(settled, -np.inf), taken.sum(axis=1) - apart
+        return Constraints(sp.csr_array(matrix), *limits, ("",) * settled)
+
+    def known_beyond(self, settled: int, most: int) -> Iterator[Bools]:
+        """The best of the known selections that obey those rows."""
+        keys = (key for key, nearest in self._nearest.items() if nearest >= settled)
+        return (unpacked(key, self._n) for key in islice(keys, most))
+
+    def proved_from(self, place: int) -> int:
+        """How many entries in a row are optimal."""
+        return len([*takewhile(self._is_proved, range(place, len(self)))])
+
+    def is_final(self) -> bool:
+        """Whether all entries are optimal, and no further one is wanted or exists."""
+        return (len(self) == self.k or self._is_exhausted()) and self.proved_from(0) == len(self)
+
+    def results(self, clock: Stop) -> list[Result]:
+        """One for each entry, and one with no selection if the next is still open."""
+        if not self._rounds:
+            raise KeyboardInterrupt
+        made, seconds = [each.result for each in self._rounds], clock.elapsed()
+        limited = self._rounds[-1].limited
+        unproved = clock.reason() or ("iteration_limit" if limited else "converged")
+        common = replace(made[0], seconds=seconds, fractional=None, fixed={}, branch=None)
+        common = replace(common, nodes=sum(each.nodes for each in made))
+        common = replace(common, statistics=summed([each.statistics for each in made]))
+        is_open = len(self) < self.k and not (self._is_exhausted() or (limited and len(self)))
+        results = []
+        for place, key in enumerate([*self._entries, *[None] * is_open]):
+            proof = self._best_rounds[place]
+            assert proof is not None
+            lower, upper = own_bounds(self._instance, self._values.get(key, -math.inf), proof.bound)
+            x = None if key is None else unpacked(key, self._n).astype(np.int64)
+            status = "optimal" if key is not None and self._is_proved(place) else unproved
+            history = *(() if place else common.history[:-1]), Step(seconds, lower, upper, "search")
+            own = {"x": x, "fractional": None if x is None else 1.0 * x, "history": history}
+            results.append(replace(common, lower=lower, upper=upper, status=status, **own))
+        return results
+
+    def _choose_entries(self) -> None:
+        keys = sorted(self._values, key=self._values.__getitem__, reverse=True)
+        if self.distance == 1:
+            self._entries, nearest = keys[: self.k], np.arange(len(keys))
+        else:
+            table = np.frombuffer(b"".join(keys), np.uint8).reshape(len(keys), (self._n + 7) // 8)
+            self._entries, nearest, left = [], np.full(len(keys), self.k), np.arange(len(keys))
+            while len(left) and len(self) < self.k:
+                near = _BITS_SET[table[left] ^ table[left[0]]].sum(axis=1) < self.distance
+                nearest[left[near]] = len(self)
+                self._entries.append(keys[left[0]])
+                left = left[~near]
+        self._nearest = dict(zip(keys, nearest.tolist(), strict=True))
+
+    def _is_proved(self, place: int) -> bool:
+        proof = self._best_rounds[place]
+        return proof is not None and proof.pool.proves(
+            self._values[self._entries[place]], proof.upper
+        )
+
+    def _is_exhausted(self) -> bool:
+        entries = set(self._entries)
+        complete = (each for each in self._rounds if each.pool.is_complete(each.upper))
+        return any(entries.issuperset(each.settled) for each in complete)
+
+
+def _has_count(request: Request) -> bool:
+    """Whether the rows make all selections take equally many items."""
+    if request.instance.constraints is None and request.rows is None:
+        return False
+    least, most = structured(Problem.of(request.instance, request.rows)).count_range
+    return least == most
