@@ -35,8 +35,10 @@ class Run:
         seed: int = 0,
         threads: int = 1,
         without: frozenset[str] = frozenset(),
+        selectors: int = 0,
     ) -> None:
         self.incumbent, self.threads, self.without = incumbent, threads, without
+        self.selectors = selectors  # so many last items choose the capacity: see `search.joint`
         self.statistics = Statistics()
         incumbent.on_improvement = self.statistics.note_selection
         self.history: list[Step] = []

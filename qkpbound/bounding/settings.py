@@ -195,6 +195,15 @@ class Settings:
     most_spare: int = 2000  # selections in a pool beyond those wanted: rows then prune better
     most_pooled_distance: int = 6  # at more, nearly all of a pool lies too close to its best
 
+    # --- Several capacities in one search
+    joint_capacities: int = 8  # more share too little of their trees
+    joint_range: float = 0.07  # of the total weight, for the same reason
+    entries_alone: int = 400_000  # of the nodes that each gets first, as small trees end in those
+    joint_effort: float = 0.6  # of tabu search before it: a poor selection is dear in a joint tree
+    joint_link: float = 0.1  # of a selector's profit: above the curve's noise, and no more
+    joint_patience: float = 16.0  # SDP nodes for each capacity: about what a hard one takes alone
+    joint_pool: int = 200  # with more improvements, a new search against the best is quicker
+
     # --- The rows of an infeasible model
     first_test_seconds: float = 0.2  # for a subset of them, as most tests take milliseconds
     test_growth: float = 4.0  # against the proof for all rows, and from each pass to the next

@@ -1,21 +1,29 @@
 """`budget_curve`: one search for each capacity, which share their selections and bounds."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qkpbound.bounding import arguments
+from qkpbound.bounding.context import NO_LIMIT, Context
+from qkpbound.bounding.opening import carry_out
+from qkpbound.bounding.settings import SETTINGS
+from qkpbound.bounding.statistics import summed
+from qkpbound.bounding.table import RIVALS
 from qkpbound.errors import InputError
 from qkpbound.instance import Instance
 from qkpbound.model.sense import sign_of
 from qkpbound.result import Result, Step
-from qkpbound.search.solving import search_request, solve_until
+from qkpbound.search.joint import can_join, search_jointly
+from qkpbound.search.solving import Search, search_request
 from qkpbound.support.checks import checked_vector
 from qkpbound.support.stop import Stop
+
+T = TypeVar("T")
 
 
 def budget_curve(
@@ -62,12 +70,23 @@ def budget_curve(
         raise InputError(
             f"callback must be a function of a capacity and a result, not {callback!r}"
         )
-    curve = _Curve(instance, wanted, clock, arguments.run_options(None, seed, threads, without))
+    options = arguments.run_options(None, seed, threads, without)
+    curve = _Curve(instance, wanted, clock, options, callback or (lambda *_: None))
     with clock.catching_interrupts():
-        curve.search(callback or (lambda *_: None), sharing=True)
-        if any(result.status == "time_limit" for result in curve.results):
-            curve.search(callback or (lambda *_: None), sharing=False)
+        curve.search()
     return [*map(curve.finished().__getitem__, wanted)]
+
+
+def _in_shares(tasks: Sequence[T], clock: Stop) -> Iterator[tuple[T, Stop]]:
+    """Each with an equal share of the time left.
+
+    While tasks overrun their shares, some get no time, so that the others spread evenly.
+    """
+    total = clock.remaining()
+    for done, task in enumerate(tasks):
+        left = len(tasks) - done
+        late = clock.remaining() < total * ((left - 1) / len(tasks))
+        yield task, clock.within(0 if late else clock.remaining() / left)
 
 
 class _Curve:
@@ -76,32 +95,112 @@ class _Curve:
     """
 
     def __init__(
-        self, instance: Instance, capacities: list[float], clock: Stop, options: dict[str, Any]
+        self,
+        instance: Instance,
+        capacities: list[float],
+        clock: Stop,
+        options: dict[str, Any],
+        callback: Callable[[float, Result], object],
     ) -> None:
         self._instances = [*map(instance.with_capacity, sorted(set(capacities), reverse=True))]
         self._sign, self._clock, self._options = int(sign_of(instance)), clock, options
+        self._callback, self._last = callback, None
         self.results = [Result(-math.inf, math.inf, None, "time_limit", 0.0)] * len(self._instances)
 
-    def search(self, callback: Callable[[float, Result], object], *, sharing: bool) -> None:
-        """One pass over the open capacities, each with its share of the time left or all of it.
-
-        If searches overrun their shares, some are skipped, so that the others spread evenly.
-        """
-        clock, count, total, last = self._clock, len(self.results), self._clock.remaining(), None
-        for place, instance in enumerate(self._instances):
+    def search(self) -> None:
+        """Each capacity alone, then in groups those that this leaves open, and then what is left."""
+        clock, places = self._clock, range(len(self.results))
+        for place, stop in _in_shares(places, clock):
             self._take_from(place, place - 1)
-            known, left = self.results[place], count - place if sharing else 1
-            late = clock or clock.remaining() < total * ((left - 1) / count)
-            if known.status == "time_limit" and (not late or (sharing and not place)):
-                parent = known._memory or (last and last._memory)
-                request = search_request(instance)._replace(parent=parent, x=known.x)
-                last = solve_until(request, clock.within(clock.remaining() / left), self._options)
-                spent = {"seconds": known.seconds + last.seconds, "nodes": known.nodes + last.nodes}
-                self.results[place] = self._joined(instance, replace(last, **spent), known, True)
-                if last.status == "interrupted":
-                    clock.interrupt()
-            if callback(instance.capacity, self.results[place]) is True:
-                clock.interrupt()
+            if self._is_open(place) and not (stop and place):
+                self._search_alone(place, stop, until_tree=self._has_neighbour(place))
+            if self.results[place].status != "iteration_limit":
+                self._announce(place)
+        suits = True
+        for group, stop in _in_shares(self._groups(), clock):
+            suits = self._search_group(group, stop, jointly=suits)
+        for place in places:
+            self._take_from(place, place - 1)
+            if self._is_open(place) and not clock:
+                self._search_alone(place, clock)
+
+    def _search_group(self, group: list[int], stop: Stop, *, jointly: bool) -> bool:
+        """Returns whether subtree searches have been enough, so that the next group should join."""
+        half = stop.within(stop.remaining() / 2)
+        while jointly and len(group) > 1 and not half:
+            jointly = self._search_jointly(group, half)
+            group = [*filter(self._is_open, group)]
+        others = [name for name in RIVALS if name != "subtree_search"]
+        for place, own in _in_shares(group, stop):
+            if not own:
+                self._search_alone(place, own)
+        closed = (self.results[place].statistics[name]["nodes_closed"] for place in group for name in others)
+        return not any(closed) and not any(map(self._is_open, group))
+
+    def _is_open(self, place: int) -> bool:
+        return self.results[place].status in ("time_limit", "iteration_limit", "interrupted")
+
+    def _has_neighbour(self, place: int) -> bool:
+        near = (other for other in (place - 1, place + 1) if 0 <= other < len(self.results))
+        return any(can_join(self._instances[place], self._instances[other]) for other in near)
+
+    def _groups(self) -> list[list[int]]:
+        """Of the capacities that wait for a tree."""
+        groups: list[list[int]] = []
+        for place, result in enumerate(self.results):
+            if result.status != "iteration_limit":
+                continue
+            last = groups[-1] if groups and len(groups[-1]) < SETTINGS.joint_capacities else []
+            known = last and result.x is not None and self.results[last[0]].x is not None
+            if known and can_join(self._instances[last[0]], self._instances[place]):
+                last.append(place)
+            else:
+                groups.append([place])
+        return groups
+
+    def _search_alone(self, place: int, stop: Stop, *, until_tree: bool = False) -> None:
+        """With `until_tree` it ends early in a subtree search."""
+        instance, known = self._instances[place], self.results[place]
+        request = search_request(instance)._replace(parent=known._memory or self._last, x=known.x)
+
+        def work(at: Context) -> None:
+            waits = until_tree and at.has_turn("subtree_search")
+            nodes = 1 + SETTINGS.entries_alone // instance.n**2 if waits else NO_LIMIT
+            Search(request, nodes).finish(at)
+            if waits and not at.run.stop:
+                at.effort = SETTINGS.joint_effort
+                at.call("tabu")
+
+        result = carry_out(request, stop, self._options, work)
+        self._last = result._memory
+        self._record(place, self._joined(instance, result, known, bounds=True), result)
+        if not until_tree:
+            self._announce(place)
+
+    def _search_jointly(self, group: list[int], stop: Stop) -> bool:
+        """Returns whether it has found better selections, against which to search again."""
+        for place in group[::-1]:
+            self._take_from(place, place + 1)
+        instances, before = ([each[p] for p in group] for each in (self._instances, self.results))
+        found = search_jointly(instances, [each.x for each in before], stop, self._options)
+        for place, result in zip(group, found, strict=True):
+            own = replace(self.results[place], status=result.status)
+            self._record(place, self._joined(self._instances[place], own, result, True), result)
+            self._announce(place)
+        return any(self._ends(a)[0] > self._ends(b)[0] for a, b in zip(found, before, strict=True))
+
+    def _record(self, place: int, result: Result, run: Result) -> None:
+        """Add a run's effort to that of the earlier ones."""
+        known = self.results[place]
+        spent = {"seconds": known.seconds + run.seconds, "nodes": known.nodes + run.nodes}
+        statistics = summed([each.statistics for each in (known, run) if each.statistics])
+        self.results[place] = replace(result, **spent, statistics=statistics)
+        if run.status == "interrupted":
+            self._clock.interrupt()
+
+    def _announce(self, place: int) -> None:
+        if self._callback(self._instances[place].capacity, self.results[place]) is True:
+            self._clock.interrupt()
 
     def finished(self) -> dict[float, Result]:
         """By capacity, with all that each can take from the others."""
@@ -110,8 +209,8 @@ class _Curve:
             self._take_from(place, place + 1)
         for place in places:
             self._take_from(place, place - 1)
-            if results[place].status == "time_limit" and self._clock.reason() == "interrupted":
-                results[place] = replace(results[place], status="interrupted")
+            if self._is_open(place):
+                results[place] = replace(results[place], status=self._clock.reason() or "converged")
         return {
             each.capacity: result for each, result in zip(self._instances, results, strict=True)
         }

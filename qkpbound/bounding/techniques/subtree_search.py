@@ -39,11 +39,12 @@ class SubtreeSearch(Technique):
 
     def _at_the_root(self, at: Context) -> Turn:
         """It gives up early only on a wide gap, and the earlier, the surer it has to be."""
-        subtree, run = Subtree(at), at.run
-        wide = work_by_gap(at) > SETTINGS.wide_gap_work and at.size <= SETTINGS.small_items
+        subtree, run, small = Subtree(at), at.run, at.size <= SETTINGS.small_items
+        patience = _patience(at)
+        wide = work_by_gap(at) > SETTINGS.wide_gap_work and (small or run.selectors)
         for share in SETTINGS.first_subtree_shares:
-            subtree.run(share * SETTINGS.subtree_work, at.allowance)
-            if wide and subtree.forecast() > SETTINGS.hopeless_work / share:
+            subtree.run(patience * share * SETTINGS.subtree_work, at.allowance)
+            if wide and subtree.forecast() > patience * SETTINGS.hopeless_work / share:
                 break
         run.nodes, split = max(subtree.nodes, 1), subtree.split()
         if final := subtree.finished or run.nodes >= at.allowance or bool(at.stop):
@@ -52,3 +53,10 @@ class SubtreeSearch(Technique):
             uppers = [round_down(at.node.problem, child.upper) for child in split.children]
             run.report(max([split.pruned, *uppers]), "search")
         return Turn(subtree.work, Lead(self.name, subtree.forecast()), split, final)
+
+
+def _patience(at: Context) -> float:
+    """For several capacities, it may take as long as some nodes of the factored SDP for each."""
+    one = SETTINGS.factored_node_work * (min(at.size, SETTINGS.small_items) + 30) ** 2
+    work = SETTINGS.joint_patience * one * (at.run.selectors + 1)
+    return max(work / SETTINGS.subtree_work, 1.0) if at.run.selectors else 1.0
