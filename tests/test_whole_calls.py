@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import steering
 from drawn_calls import Oracle, drawn_model, drawn_restrictions, pick
+from ranking_oracle import check_ranking
 
 import qkpbound as qb
 from qkpbound.bounding.techniques.lagrangian import Lagrangian
@@ -69,14 +70,29 @@ def check_node(random, instance, call):
     oracle.check(root.child(**call, cutoff=cutoff), cutoff)
 
 
+def check_best(random, instance, call):
+    oracle, k, distance = Oracle(instance, **call), *random.integers(1, [12, 4]).tolist()
+    cutoff = drawn_cutoff(random, oracle)
+    results = qb.best_selections(instance, k, distance, **call, cutoff=cutoff, threads=1)
+    check_ranking(oracle, results, k, distance, cutoff)
+
+
+def check_repriced(random, instance, call):
+    """From the result for other linear profits."""
+    linear = random.permutation(instance.Q.diagonal()) * pick(random, [1, -1, 0.3, 1e6])
+    last, oracle = qb.solve(instance.with_linear(linear), threads=1), Oracle(instance, **call)
+    oracle.check(qb.solve(instance, **call, start=last, threads=1), gap=0)
+    oracle.check(qb.bound(instance, **call, warm_start=last, max_iterations=8, threads=1))
+
+
 def check_case(seed, proof):
     random = np.random.default_rng(seed)
     instance, inside = drawn_model(random)
     call, kind = drawn_restrictions(random, instance.n, inside), random.random()
-    if kind < 0.7:
+    if kind < 0.6:
         check_solve(random, instance, call, proof)
     else:
-        (check_bound if kind < 0.85 else check_node)(random, instance, call)
+        pick(random, [check_bound, check_node, check_best, check_repriced])(random, instance, call)
 
 
 def check_cases(seeds, folder):

@@ -12,7 +12,7 @@ from qkpbound.bounding import table
 from qkpbound.bounding.context import Context
 from qkpbound.bounding.incumbent import Incumbent, maximised
 from qkpbound.bounding.pool import Pool
-from qkpbound.bounding.preparation import Prepared, prepare, prepare_faithfully
+from qkpbound.bounding.preparation import Prepared, prepare, prepare_faithfully, prepare_like
 from qkpbound.bounding.protocol import Feature
 from qkpbound.bounding.run import Run
 from qkpbound.bounding.scheduler import Scheduler
@@ -29,7 +29,7 @@ from qkpbound.proving.log import ProofLog
 from qkpbound.proving.preparation import ProofContext
 from qkpbound.relaxations.cutting import Cutting
 from qkpbound.relaxations.linearisation import Multipliers
-from qkpbound.relaxations.memory import Memory, Reach
+from qkpbound.relaxations.memory import Memory
 from qkpbound.relaxations.protocol import Relaxed
 from qkpbound.result import Result
 from qkpbound.support.stop import Stop
@@ -88,16 +88,11 @@ def _check_provable(request: Request) -> None:
 
 def begin(request: Request, clock: Stop, file: ProofFile | None = None, **options: Any) -> Context:
     """Prepare the instance, unless the parent has."""
-    instance, state, rows, cutoff, gap, parent, start, *_ = request
+    instance, state, _, cutoff, gap, parent, start, *_ = request
     # `solve` and a proof start from the parent's multipliers, but do not rest on its bounds.
     inherits = file is None and (request.search is None or Feature.NODE in request.search)
-    if request.faithful:
-        prepared, found = prepare_faithfully(instance, rows), None
-    elif file is None:
-        earlier = parent.prepared if parent and inherits else None
-        earlier = earlier if earlier and earlier.is_for(instance, rows) else None
-        level = maximised(instance, cutoff)
-        prepared, found = prepare(instance, rows, state, clock, earlier, level)
+    if file is None:
+        prepared, found = _prepared(request, clock, inherits=inherits)
     else:
         # Each run of one proof must prepare the instance alike, whatever time it has.
         context = ProofContext(instance, state, Stop() if request.resumable else clock)
@@ -117,7 +112,7 @@ def begin(request: Request, clock: Stop, file: ProofFile | None = None, **option
     if parent and inherits:
         node = parent.passed_to(state, incumbent)
     else:
-        memory = parent.memory.copy(Reach.ANY_DATA) if parent else Memory()
+        memory = parent.multipliers_for(prepared) if parent else Memory()
         node = Subproblem.at(prepared.problem, state, memory)
     node.pruned = max(node.pruned, prepared.excluded)
     if file is not None:
@@ -128,6 +123,19 @@ def begin(request: Request, clock: Stop, file: ProofFile | None = None, **option
     at = Context(Scheduler(run, cutting, features, searching=searching), node, node.problem)
     at.inherited = inherits and parent is not None
     return at
+
+
+def _prepared(request: Request, clock: Stop, *, inherits: bool) -> tuple[Prepared, Bools | None]:
+    """As `prepare`, with as much of the parent's preparation as suits."""
+    instance, state, rows, cutoff, _, parent, *_ = request
+    if request.faithful:
+        return prepare_faithfully(instance, rows), None
+    last = parent.prepared if parent else None
+    if last and inherits and last.is_for(instance, rows):
+        return prepare(instance, rows, state, clock, last, maximised(instance, cutoff))
+    if last and not request.resumable and (alike := prepare_like(last, instance, rows)):
+        return alike, None
+    return prepare(instance, rows, state, clock, None, maximised(instance, cutoff))
 
 
 def _open(at: Context, state: Ints) -> None:

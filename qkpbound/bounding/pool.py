@@ -88,10 +88,14 @@ class Pool(Incumbent):
         """A search that is `misled` ends too."""
         return super().verdict(upper) or ("converged" if self.misled else None)
 
+    def bound_beyond(self, upper: float) -> Exact:
+        """On the values of all that is outside the pool, given a search's bound."""
+        return max(self.prepared.with_shift(upper), self.floor)
+
     def proves(self, total: Exact, upper: float) -> bool:
-        """Whether a value is as good as all that is outside the pool, given a search's bound."""
-        level = Fraction(total) + Fraction(self._tolerance(total))
-        return max(self.prepared.with_shift(upper), self.floor) <= level
+        """Whether a value is as good as all of those."""
+        rest = self.bound_beyond(upper)
+        return rest <= total or rest <= Fraction(total) + Fraction(self._tolerance(total))
 
     def is_complete(self, upper: float) -> bool:
         """Whether it has every selection that beats the cutoff, given a search's bound."""

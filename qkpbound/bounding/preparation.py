@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from qkpbound.bounding.settings import SETTINGS
 from qkpbound.certify import least_value, round_up, trivial_bound
 from qkpbound.constraints import Constraints
 from qkpbound.heuristics.feasibility import feasible_selection
@@ -107,9 +108,16 @@ class Prepared:
     def is_for(self, instance: Instance, rows: Constraints | None) -> bool:
         """Whether it was made from these very data, which cannot have changed since."""
         data = instance.Q if isinstance(instance.Q, np.ndarray) else instance.Q.data
+        same = self.has_rows_of(instance, rows) and self.source[0] is instance.Q
+        return same and not data.flags.writeable
+
+    def has_rows_of(self, instance: Instance, rows: Constraints | None) -> bool:
+        """Whether it was made from this very knapsack and these rows, in the same sense."""
         now = _source(instance, rows)
-        same = len(self.source) and all(a is b for a, b in zip(self.source[:3], now, strict=False))
-        return bool(same and self.source[3:] == now[3:] and not data.flags.writeable)
+        same = len(self.source) and all(
+            a is b for a, b in zip(self.source[1:3], now[1:], strict=False)
+        )
+        return bool(same and self.source[3:] == now[3:])
 
 
 def prepare(
@@ -147,6 +155,21 @@ def prepare(
     problem = structured(prepared.problem)
     excluded = round_up(problem, prepared.excluded)
     return replace(prepared, problem=problem, excluded=excluded, plain=prepared.problem), x
+
+
+def prepare_like(last: Prepared, instance: Instance, rows: Constraints | None) -> Prepared | None:
+    """From the `last` preparation, or None if more than the linear profits has changed.
+
+    It must have had no penalties, and only much larger profits are worth a new search for some.
+    """
+    is_plain = last.faithful and last.state is None
+    if not (is_plain and last.has_rows_of(instance, rows)):
+        return None
+    given = last.given.repriced(instance)
+    if given is None or given.size > SETTINGS.repriced_growth * last.given.size:
+        return None
+    plain = presolve.without_misfits(given)
+    return Prepared(given, structured(plain, last.problem), plain, source=_source(instance, rows))
 
 
 def prepare_faithfully(instance: Instance, rows: Constraints | None) -> Prepared:

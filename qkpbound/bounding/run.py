@@ -48,6 +48,7 @@ class Run:
         self.short_of_time = self.solver_failed = False
         self._max_iterations, self._seed = max_iterations, seed
         self._selection_limit = selection_limit or math.inf
+        self.seeks_selections = selection_limit is not None and incumbent.has_cutoff
         self._callback, self._clock, self._thread = callback, stop, threading.get_ident()
         self.stop = stop.or_when(self._reason)
 
@@ -93,11 +94,6 @@ class Run:
         """Of this run, and of those that it resumes."""
         return self.earlier_nodes + self.nodes
 
-    @property
-    def has_enough(self) -> bool:
-        """Whether it has reached its limit on selections."""
-        return self.incumbent.found >= self._selection_limit
-
     def elapsed(self) -> float:
         """Seconds since the call began."""
         return self._clock.elapsed()
@@ -125,4 +121,4 @@ class Run:
         if status or ended:
             return status or ended
         spent = self._max_iterations is not None and len(self.history) >= self._max_iterations
-        return "iteration_limit" if spent or self.has_enough else None
+        return "iteration_limit" if spent or incumbent.found >= self._selection_limit else None

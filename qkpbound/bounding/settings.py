@@ -26,6 +26,7 @@ class Settings:
     long_root_share: float = 0.95  # where a tree would hardly lower the bound
     endless_work: float = 1e14  # a forecast beyond it leaves the time to thorough passes
     sparse_reach: float = 0.5  # the gap in degrees that a tree on a sparse core can close
+    repriced_growth: float = 10.0  # of the profits' sizes: new penalties would need far more
     admm_node_seconds: float = 0.3  # on a large core, for the depth that a tree could reach
     admm_drop: float = 0.02  # what a branching takes off its bound, in degrees
 
@@ -173,6 +174,7 @@ class Settings:
     heuristic_share: float = 0.3  # of the time left at the root, so that bounds have the rest
     tabu_rounds_per_item: float = 0.1  # in vain, for each unit of effort
     most_tabu_rounds: int = 150  # a round looks at a window of the items, whatever their number
+    seeking_effort: float = 100.0  # where a selection that beats the cutoff would spare the tree
     tabu_share: float = 0.02  # a search that does not end may be held up by a poor incumbent
     node_tabu_rounds: int = 3  # in vain: another node's point is a better start than more rounds
     alongside_rounds: int = 4000  # in vain, on a core that would otherwise idle
@@ -188,7 +190,7 @@ class Settings:
     annealing_growth: float = 1.2  # in the tree, as repeating one length finds nothing new
 
     # --- Several selections
-    pool_window: int = 200  # items: the swaps among them take about as long as an offer
+    pool_window: int = 100  # items: the best selections differ in fewer, and more slow each move
     pool_entries: float = 1e6  # of the window's rows as a dense matrix, beyond which offers check
     most_vain_leaves: int = 100  # more mean that selections which pay a penalty are wanted
     pool_growth: float = 2.0  # of its members for each entry of the list, by unit of distance

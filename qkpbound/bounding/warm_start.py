@@ -75,12 +75,17 @@ class WarmStart:
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "prepared": None, "base": None}
 
+    def multipliers_for(self, prepared: Prepared) -> Memory:
+        """What is of use with other linear profits and the same pairs, or else with any data."""
+        alike = self.prepared is not None and self.prepared.given.pairs is prepared.given.pairs
+        return self.memory.copy(Reach.SAME_DATA if alike else Reach.ANY_DATA)
+
     def passed_to(self, state: Ints, incumbent: Incumbent) -> Subproblem:
         """A node under these fixings, with as much of this as holds there."""
         prepared = incumbent.prepared
         data, rows, values = _keys(prepared)
         if data != self.keys[0]:
-            return Subproblem.at(prepared.problem, state, self.memory.copy(Reach.ANY_DATA))
+            return Subproblem.at(prepared.problem, state, self.multipliers_for(prepared))
         # Cuts rest on the fixings, which the memory checks, and on the rows, penalties among them.
         more_rows = values == self.keys[2] and (rows is self.keys[1] or self.keys[1] <= rows)
         memory = self.memory.copy(Reach.SAME_ROWS if more_rows else Reach.SAME_DATA)

@@ -40,7 +40,7 @@ class Window(NamedTuple):
 
 
 class TabuSearch:
-    """A seeded walk over the selections of one problem."""
+    """A seeded walk over the selections of one problem. It has a `best` and a `last` one."""
 
     def __init__(self, problem: Problem, ranks: Floats, random: np.random.Generator) -> None:
         self._problem, self._random = problem, random
@@ -53,6 +53,7 @@ class TabuSearch:
         self._reach = max(self._reach, _LEAST_REACH)
         self.best, self.value = self._chosen.copy(), self._value()
         self._best_gains, self._idle = self._gains.copy(), 0
+        self.last, self.last_value = self.best, self.value
 
     def round(self) -> bool:
         """Search one window, and say whether the best selection improved."""
@@ -80,7 +81,7 @@ class TabuSearch:
         apply_flips(
             problem.adjacency, items[chosen != self._chosen[items]], self._chosen, self._gains
         )
-        value = self._value()
+        self.last, self.last_value = self._chosen, (value := self._value())
         self._idle += 1
         if value <= self.value:
             return False

@@ -60,6 +60,15 @@ class Problem:
         objective = linear, pairs, *knapsack, 0.0, items, pair_ids, items[:0], granularity, noise
         return cls(*objective, rows, inexact=inexact)
 
+    def repriced(self, instance: Instance) -> "Problem | None":
+        """A whole problem with an instance's linear profits, or None unless that has its pairs."""
+        sign = sign_of(instance)
+        if not all(map(np.array_equal, passes.listed_pairs(instance.Q, 2 * sign), self.pairs)):
+            return None
+        linear = sign * instance.Q.diagonal()
+        granularity, noise = granularity_and_noise(linear, self.pairs.profits)
+        return replace(self, linear=linear, granularity=granularity, noise=noise)
+
     def with_profits(self, linear: Floats, pairs: Pairs, offset: float = 0.0) -> "Problem":
         """A whole problem with another objective."""
         if not (kept := pairs.profits != 0).all():

@@ -22,14 +22,22 @@ _SMALL_GROUP = 32
 _CLIQUE_MOST_ITEMS = 5000
 
 
-def structured(whole: Problem) -> Problem:
-    """A problem with the same feasible selections, each worth the same, and stronger bounds."""
+def structured(whole: Problem, like: Problem | None = None) -> Problem:
+    """A problem with the same feasible selections, each worth the same, and stronger bounds.
+
+    `like` is what this gave for the same knapsack and rows, under any objective.
+    """
     if not whole.rows.size:
         return whole
-    rows = _merged(whole.all_rows)
-    rows = stacked([rows, *_cliques(rows, whole.n)])
-    rows = _merged(stacked([rows, *_count(rows, whole.n)]))
-    problem = _with_best_knapsack(whole, rows)
+    if like is None:
+        rows = _merged(whole.all_rows)
+        rows = stacked([rows, *_cliques(rows, whole.n)])
+        problem = _with_best_knapsack(whole, _merged(stacked([rows, *_count(rows, whole.n)])))
+    else:
+        rows = like.rows._replace(folded=np.zeros(like.rows.size, dtype=bool))
+        problem = replace(
+            whole, weights=like.weights, capacity=like.capacity, rows=rows, filled=like.filled
+        )
     return _folded(problem) if whole.size < WHOLE_LIMIT / 2**10 else problem
 
 

@@ -8,14 +8,14 @@ from numpy.typing import ArrayLike
 
 from qkpbound.bounding import arguments
 from qkpbound.bounding.context import Context
-from qkpbound.bounding.opening import Request, carry_out
+from qkpbound.bounding.opening import Request
 from qkpbound.bounding.run import Callback
 from qkpbound.bounding.settings import SETTINGS
 from qkpbound.constraints import Constraints
 from qkpbound.instance import Instance
 from qkpbound.result import Result
 from qkpbound.search.ranking import Ranking, Round
-from qkpbound.search.solving import Search, search_request
+from qkpbound.search.solving import Search, pooled, search_request
 from qkpbound.support.stop import Stop
 
 # After a limit, filling the pool may take so long.
@@ -73,14 +73,14 @@ def best_selections(
     options = arguments.run_options(callback, seed, threads, without)
     options["selection_limit"] = arguments.whole(selection_limit, "selection_limit", 1)
     request = search_request(instance, start, fixed, rows, cutoff)
-    ranking = Ranking(request, k, differ_by)
+    ranking, limited = Ranking(request, k, differ_by), False
     with clock.catching_interrupts():
-        _search(ranking, request, clock, options)
-    return ranking.results(clock)
+        limited = _search(ranking, request, clock, options)
+    return ranking.results(clock, limited=limited)
 
 
-def _search(ranking: Ranking, request: Request, clock: Stop, options: dict[str, Any]) -> None:
-    """Add rounds until the list is final, or a limit is reached.
+def _search(ranking: Ranking, request: Request, clock: Stop, options: dict[str, Any]) -> bool:
+    """Add rounds until the list is final or a limit is reached, and say if that was on selections.
 
     Each round has a share of the time, after which it settles some entries without proof. Time that
     is left at the end goes back to the first of those.
@@ -97,8 +97,9 @@ def _search(ranking: Ranking, request: Request, clock: Stop, options: dict[str, 
         last = _round(ranking, settled, request._replace(pool=size), stop, options)
         if stop.reason() == "interrupted":
             clock.interrupt()
-        if last is None or clock or last.limited or ranking.is_final():
-            return
+        limited = last.pool.found >= (options["selection_limit"] or math.inf)
+        if clock or limited or ranking.is_final():
+            return limited
         pool, request = last.pool, request._replace(parent=last.result._memory)
         if not stop and not pool.prepared.faithful and last.upper >= pool.threshold:
             request = request._replace(faithful=True)
@@ -107,24 +108,22 @@ def _search(ranking: Ranking, request: Request, clock: Stop, options: dict[str, 
         settled, ratio = min(settled + gained, len(ranking)), size / gained * (gained > 1)
         if settled in (before, ranking.k):
             if not sharing:  # rounding errors leave some bound a little above its value
-                return
+                return False
             settled, sharing = ranking.proved_from(0), False
 
 
 def _round(
     ranking: Ranking, settled: int, request: Request, stop: Stop, options: dict[str, Any]
-) -> Round | None:
-    """Search the selections that are far from the first entries. Only Ctrl-C can give None."""
-    rows = [each for each in (request.rows, ranking.rows(settled)) if each is not None]
-    request, searched = request._replace(rows=Constraints.stacked(rows) if rows else None), []
+) -> Round:
+    """Search the selections that are far from the first entries."""
+    if (more := ranking.rows(settled)) is not None:
+        request = request._replace(rows=Constraints.stacked([*filter(None, [request.rows]), more]))
 
     def work(at: Context) -> None:
-        searched.append(at.run)
         for x in ranking.known_beyond(settled, request.pool):
             at.run.incumbent.offer_whole(x)
         Search(request).finish(at)
         if at.run.upper >= at.run.incumbent.threshold:
             at.call("pool_filling", Stop(_GRACE_SECONDS))
 
-    result = carry_out(request, stop, options, work)
-    return ranking.add(settled, searched[0], result) if searched else None
+    return ranking.add(settled, *pooled(request, stop, options, work))

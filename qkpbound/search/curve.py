@@ -108,13 +108,13 @@ class _Curve:
         self.results = [Result(-math.inf, math.inf, None, "time_limit", 0.0)] * len(self._instances)
 
     def search(self) -> None:
-        """Each capacity alone, then in groups those that this leaves open, and then what is left."""
+        """Each capacity alone, then in groups those that wait for a tree, and then the rest."""
         clock, places = self._clock, range(len(self.results))
         for place, stop in _in_shares(places, clock):
             self._take_from(place, place - 1)
             if self._is_open(place) and not (stop and place):
                 self._search_alone(place, stop, until_tree=self._has_neighbour(place))
-            if self.results[place].status != "iteration_limit":
+            else:
                 self._announce(place)
         suits = True
         for group, stop in _in_shares(self._groups(), clock):
@@ -134,7 +134,11 @@ class _Curve:
         for place, own in _in_shares(group, stop):
             if not own:
                 self._search_alone(place, own)
-        closed = (self.results[place].statistics[name]["nodes_closed"] for place in group for name in others)
+        closed = (
+            self.results[place].statistics[name]["nodes_closed"]
+            for place in group
+            for name in others
+        )
         return not any(closed) and not any(map(self._is_open, group))
 
     def _is_open(self, place: int) -> bool:
@@ -174,7 +178,7 @@ class _Curve:
         result = carry_out(request, stop, self._options, work)
         self._last = result._memory
         self._record(place, self._joined(instance, result, known, bounds=True), result)
-        if not until_tree:
+        if self.results[place].status != "iteration_limit":
             self._announce(place)
 
     def _search_jointly(self, group: list[int], stop: Stop) -> bool:

@@ -1,10 +1,11 @@
 """One search for several capacities, which share the top of their trees.
 
-Let c_0 > c_1 > ... have known selections of the values v_0, v_1, ... Further items y_1, y_2, ..., the
-selectors, go into the knapsack of capacity c_0. y_k weighs c_{k-1} - c_k, and earns v_{k-1} - v_k, less a
-penalty unless y_{k-1} is taken too. With the first k of them, a selection that fits in c_k gains
-v_0 - v_k. So if nothing beats v_0 in that instance, then nothing beats v_k at any c_k. What does beat
-it is kept in a pool. The search is a root's first pass, whose subtree search goes on for longer.
+Let c_0 > c_1 > ... have known selections of the values v_0, v_1, ... Further items y_1, y_2, ...,
+the selectors, go into the knapsack of capacity c_0. y_k weighs c_{k-1} - c_k and earns
+v_{k-1} - v_k, less a penalty unless y_{k-1} is taken too. With the first k of them, a selection
+that fits in c_k gains v_0 - v_k. So if nothing beats v_0 there, nothing beats v_k at any c_k.
+
+What does beat it is kept in a pool. The search is a root's first pass, whose subtree is longer.
 """
 
 import math
@@ -15,19 +16,18 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import block_diag
 
 from qkpbound.bounding.context import Context
 from qkpbound.bounding.incumbent import OPTIMALITY, own_bounds
-from qkpbound.bounding.opening import carry_out
-from qkpbound.bounding.pool import Pool, unpacked
+from qkpbound.bounding.pool import unpacked
 from qkpbound.bounding.protocol import Phase
-from qkpbound.bounding.run import Run
 from qkpbound.bounding.settings import SETTINGS
 from qkpbound.instance import Instance
 from qkpbound.model.sense import sign_of
 from qkpbound.result import Result
-from qkpbound.search.solving import search_request
-from qkpbound.support.exact import Exact, block_sum
+from qkpbound.search.solving import pooled, search_request
+from qkpbound.support.exact import block_sum
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Ints
 from qkpbound.support.units import whole_units
@@ -46,56 +46,58 @@ def search_jointly(
     """Given falling capacities, and a selection for each. Each result has its share of the work."""
     first, count = instances[0], len(instances)
     values = [_total(first, x) for x in selections]
-    gains = [float(larger - smaller) for larger, smaller in pairwise(values)]
-    joint, runs = _with_selectors(instances, gains), list[Run]()
-    # The tolerance follows the cutoff with the constant, which must suit the smallest value.
-    constant = int(sign_of(first)) * Fraction(first.constant)
-    sizes = [min(abs(value), abs(value + constant)) for value in values]
-    cutoff = float(min(sizes))
+    joint = _with_selectors(instances, values)
+    # The tolerance follows the cutoff with the constant, which must suit the least value.
+    least = min(_size(first, value) for value in values)
+    cutoff = float(least // 1 if values[0] % 1 == 0 else least)
     joint.constant = cutoff - float(values[0])
     request = search_request(joint, cutoff=cutoff)._replace(pool=SETTINGS.joint_pool)
-
-    def work(at: Context) -> None:
-        runs.append(at.run)
-        at.effort = SETTINGS.first_effort
-        at.scheduler.process(at, Phase.FIRST)
-
     own = {"selectors": count - 1, "without": options["without"] | {"pool_filling"}}
-    result = carry_out(request, stop, options | own, work)
-    if not runs:
-        raise KeyboardInterrupt
-    assert isinstance(pool := runs[0].incumbent, Pool)
-    rest = max(pool.prepared.with_shift(runs[0].upper), pool.floor)
+    pool, upper, run = pooled(request, stop, options | own, _first_pass)
+    rest, given = pool.bound_beyond(upper), pool.prepared.given
+    tolerance = Fraction(0 if given.granularity and not given.noise else OPTIMALITY)
     found = [unpacked(key, joint.n)[: first.n].astype(np.int64) for key in pool.members]
-    found_values = [_total(first, x) for x in found]
-    share = {name: {k: v / count for k, v in each.items()} for name, each in result.statistics.items()}
+    valued = [(_total(first, x), x) for x in found]
+    share = {name: {k: v / count for k, v in each.items()} for name, each in run.statistics.items()}
+    spent: Any = {"seconds": run.seconds / count, "nodes": run.nodes // count, "statistics": share}
     results = []
-    for place in range(count):
-        bonus = block_sum(joint.Q, np.arange(first.n, first.n + place))
-        instance, x, value = instances[place], selections[place], values[place]
-        for other, other_value in zip(found, found_values, strict=True):
+    for place, instance in enumerate(instances):
+        value, x = values[place], selections[place]
+        for other_value, other in valued:
             if other_value > value and instance.fits(other):
-                x, value = other, other_value
+                value, x = other_value, other
+        bonus = block_sum(joint.Q, first.n + np.arange(place))
         bound = Fraction(rest) - bonus if math.isfinite(rest) else rest
-        proved = bound <= value + Fraction(OPTIMALITY) * min(abs(value), abs(value + constant))
+        proved = bound <= value + tolerance * _size(first, value)
         status = "optimal" if proved else stop.reason() or "iteration_limit"
-        spent = {"nodes": result.nodes // count, "statistics": share}
-        results.append(Result(*own_bounds(first, value, bound), x, status, result.seconds / count, **spent))
+        results.append(Result(*own_bounds(first, value, bound), x, status, **spent))
     return results
 
 
-def _total(instance: Instance, x: Ints) -> Exact:
-    return int(sign_of(instance)) * Fraction(block_sum(instance.Q, np.flatnonzero(x)))
+def _first_pass(at: Context) -> None:
+    at.effort = SETTINGS.first_effort
+    at.scheduler.process(at, Phase.FIRST)
 
 
-def _with_selectors(instances: Sequence[Instance], gains: list[float]) -> Instance:
-    first, count = instances[0], len(gains)
-    units, rooms = zip(*(whole_units(each.weights, each.capacity) for each in instances), strict=True)
-    links = np.full(count - 1, np.ceil(np.ptp(gains) + SETTINGS.joint_link * np.mean(gains)))
-    chain = sp.csr_array(np.diag(gains - np.r_[0, links]) + np.diag(links, 1))
-    Q = sp.block_diag([sp.csr_array(sign_of(first) * first.Q), chain], format="csr")
-    rows = first.constraints
+def _total(instance: Instance, x: Ints) -> Fraction:
+    return int(sign_of(instance)) * block_sum(instance.Q, np.flatnonzero(x))
+
+
+def _size(instance: Instance, total: Fraction) -> Fraction:
+    """Of a maximised value, with or without the constant."""
+    return min(abs(total), abs(total + int(sign_of(instance)) * Fraction(instance.constant)))
+
+
+def _with_selectors(instances: Sequence[Instance], values: list[Fraction]) -> Instance:
+    """Maximised, with no constant, and in whole units of weight."""
+    first, gains = instances[0], np.array([float(a - b) for a, b in pairwise(values)])
+    link = np.ptp(gains) + SETTINGS.joint_link * gains.mean()
+    links = np.full(len(gains) - 1, link if (gains % 1).any() else np.ceil(link))
+    chain = np.diag(gains - np.r_[0, links]) + np.diag(links, 1)
+    Q, rows = sign_of(first) * first.Q, first.constraints
+    Q = sp.block_diag([Q, chain], "csr") if sp.issparse(Q) else block_diag(Q, chain)
     if rows is not None:
-        rows = rows._replace(A=sp.hstack([rows.A, sp.csr_array((len(rows.lb), count))], "csr"))
-    weights = np.r_[units[0], -np.diff(rooms)]
-    return Instance(Q if sp.issparse(first.Q) else Q.toarray(), weights, rooms[0], constraints=rows)
+        rows = rows._replace(A=sp.hstack([rows.A, sp.csr_array((len(rows.lb), len(gains)))], "csr"))
+    knapsacks = [whole_units(each.weights, each.capacity) for each in instances]
+    weights = np.r_[knapsacks[0][0], -np.diff([room for _, room in knapsacks])]
+    return Instance(Q, weights, knapsacks[0][1], constraints=rows)

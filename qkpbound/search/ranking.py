@@ -12,7 +12,6 @@ import scipy.sparse as sp
 from qkpbound.bounding.incumbent import own_bounds
 from qkpbound.bounding.opening import Request
 from qkpbound.bounding.pool import Pool, unpacked
-from qkpbound.bounding.run import Run
 from qkpbound.bounding.statistics import summed
 from qkpbound.constraints import Constraints
 from qkpbound.model.problem import Problem
@@ -32,12 +31,7 @@ class Round(NamedTuple):
     pool: Pool
     upper: float
     result: Result
-    limited: bool  # by the number of selections found
-
-    @property
-    def bound(self) -> Exact:
-        """On those that are not in its pool."""
-        return max(self.pool.prepared.with_shift(self.upper), self.pool.floor)
+    bound: Exact  # on the values of those that are not in its pool
 
 
 class Ranking:
@@ -62,12 +56,11 @@ class Ranking:
     def __len__(self) -> int:
         return len(self._entries)
 
-    def add(self, settled: int, run: Run, result: Result) -> Round:
+    def add(self, settled: int, pool: Pool, upper: float, result: Result) -> Round:
         """Take in a search that had the `rows` of so many entries."""
-        assert isinstance(run.incumbent, Pool)
         keys = tuple(self._entries[:settled])
-        self._rounds.append(Round(keys, run.incumbent, run.upper, result, run.has_enough))
-        self._values |= run.incumbent.members
+        self._rounds.append(Round(keys, pool, upper, result, pool.bound_beyond(upper)))
+        self._values |= pool.members
         self._choose_entries()
         places, last = {key: place for place, key in enumerate(self._entries)}, len(self)
         self._best_rounds = [None] * (last + 1)
@@ -100,12 +93,14 @@ class Ranking:
         """Whether all entries are optimal, and no further one is wanted or exists."""
         return (len(self) == self.k or self._is_exhausted()) and self.proved_from(0) == len(self)
 
-    def results(self, clock: Stop) -> list[Result]:
-        """One for each entry, and one with no selection if the next is still open."""
+    def results(self, clock: Stop, *, limited: bool) -> list[Result]:
+        """One for each entry, and one with no selection if the next is still open.
+
+        A search that was `limited` to a few selections needs no such mark.
+        """
         if not self._rounds:
             raise KeyboardInterrupt
         made, seconds = [each.result for each in self._rounds], clock.elapsed()
-        limited = self._rounds[-1].limited
         unproved = clock.reason() or ("iteration_limit" if limited else "converged")
         common = replace(made[0], seconds=seconds, fractional=None, fixed={}, branch=None)
         common = replace(common, nodes=sum(each.nodes for each in made))

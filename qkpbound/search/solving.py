@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from qkpbound.bounding import arguments
 from qkpbound.bounding.context import NO_LIMIT, Context
 from qkpbound.bounding.opening import Request, carry_out
+from qkpbound.bounding.pool import Pool
 from qkpbound.bounding.protocol import Feature
 from qkpbound.bounding.root import work_on_root
-from qkpbound.bounding.run import Callback
+from qkpbound.bounding.run import Callback, Run
 from qkpbound.bounding.warm_start import WarmStart
 from qkpbound.distribute.cluster import Cluster, connected
 from qkpbound.instance import Instance
@@ -127,6 +128,23 @@ def search_request(
 def solve_until(request: Request, stop: Stop, options: dict[str, Any]) -> Result:
     """A search in this process, as one step of a longer call."""
     return carry_out(request, stop, options, Search(request).finish)
+
+
+def pooled(
+    request: Request, stop: Stop, options: dict[str, Any], work: Callable[[Context], None]
+) -> tuple[Pool, float, Result]:
+    """Carry out a request for a pool. The float bounds all that has not been offered to that."""
+    runs: list[Run] = []
+
+    def noted(at: Context) -> None:
+        runs.append(at.run)
+        work(at)
+
+    result = carry_out(request, stop, options, noted)
+    if not runs:  # a second Ctrl-C came first
+        raise KeyboardInterrupt
+    assert isinstance(runs[0].incumbent, Pool)
+    return runs[0].incumbent, runs[0].upper, result
 
 
 class Search(NamedTuple):

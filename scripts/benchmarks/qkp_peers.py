@@ -11,7 +11,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -53,8 +53,7 @@ def _linearisation(instance: qb.Instance) -> tuple[np.ndarray, sp.csr_array, np.
     return np.r_[Q.diagonal(), 2 * pairs.data], sp.block_array(blocks, format="csr"), limits
 
 
-def highs(instance: qb.Instance, seconds: float) -> Answer:
-    """HiGHS, with no gap tolerance."""
+def _highs_model(instance: qb.Instance, seconds: float) -> Any:
     import highspy
 
     costs, matrix, limits = _linearisation(instance)
@@ -66,10 +65,27 @@ def highs(instance: qb.Instance, seconds: float) -> Answer:
     model.changeColsIntegrality(instance.n, items, np.ones(instance.n, dtype=np.uint8))
     free = np.full(len(limits), -np.inf)
     model.addRows(len(limits), free, limits, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
-    began = time.perf_counter()
+    return model
+
+
+def highs(instance: qb.Instance, seconds: float) -> Answer:
+    """HiGHS, with no gap tolerance."""
+    model, began = _highs_model(instance, seconds), time.perf_counter()
     model.run()
     info = model.getInfo()
     return Answer(-info.objective_function_value, -info.mip_dual_bound, time.perf_counter() - began)
+
+
+def highs_loop(instance: qb.Instance, count: int, replaced: int) -> list[float]:
+    """The values of so many selections, each without so many of each earlier one's items."""
+    model, values = _highs_model(instance, math.inf), []
+    for _ in range(count):
+        model.run()
+        x = np.round(model.getSolution().col_value[: instance.n])
+        items = np.flatnonzero(x)
+        model.addRow(-math.inf, len(items) - replaced, len(items), items, x[items])
+        values.append(instance.value(x))
+    return values
 
 
 def scip(instance: qb.Instance, seconds: float) -> Answer:

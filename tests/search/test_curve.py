@@ -13,6 +13,7 @@ from ranking_oracle import as_dense
 from row_samples import constrained
 
 import qkpbound as qb
+from qkpbound.search import curve
 from qkpbound.support import stop
 
 
@@ -38,7 +39,55 @@ def test_awkward_instances(seed, shares, heuristics):
 def test_rows_make_small_capacities_infeasible(no_heuristics):
     instances = [each for seed in range(30) if (each := constrained(seed, 6, 9)).has_knapsack]
     curves = [assert_curve(each, range(0, 150, 17)) for each in instances]
-    assert any({each.status for each in curve} == {"optimal", "infeasible"} for curve in curves)
+    assert any(
+        {each.status for each in each_curve} == {"optimal", "infeasible"} for each_curve in curves
+    )
+
+
+@pytest.fixture
+def joint_runs(monkeypatch):
+    """Small instances wait for a joint search too. This lists the statuses of those."""
+    steering.tune(monkeypatch, entries_alone=0, joint_range=0.5, worth_shrinking=2)
+    statuses, search = [], curve.search_jointly
+
+    def noted(*arguments):
+        results = search(*arguments)
+        statuses.extend(each.status for each in results)
+        return results
+
+    monkeypatch.setattr(curve, "search_jointly", noted)
+    return statuses
+
+
+@pytest.mark.parametrize("pool", [1, 200])
+@pytest.mark.parametrize("heuristics", [False, True])
+def test_joint_searches(joint_runs, pool, heuristics, monkeypatch):
+    """With no heuristics they start from poor selections, and must find the better ones."""
+    steering.tune(monkeypatch, joint_pool=pool)
+    steering.leave_out(monkeypatch, "lagrangian", "lp", "convex_search")
+    if not heuristics:
+        steering.heuristics_off(monkeypatch)
+    for seed in range(32):
+        instance = awkward(seed, 11, 9) if seed < 24 else constrained(5 * seed, 9, 11)
+        shares = np.random.default_rng(seed).uniform(0.3, 0.9, 7)
+        assert_curve(instance, shares * instance.weights.sum())
+    assert joint_runs.count("optimal") > 20
+
+
+def test_a_joint_search_of_large_whole_values_has_no_tolerance(joint_runs, no_heuristics):
+    for seed in range(6):
+        instance = qb.generate(10, 0.7, seed)
+        instance = instance.with_linear(instance.Q.diagonal() + 1e12)
+        results = assert_curve(instance, range(100, 170, 9))
+        assert all(each.lower == each.upper for each in results)
+    assert "optimal" in joint_runs
+
+
+def test_a_curve_of_100_items_agrees_with_cold_solves(joint_runs):
+    instance, capacities = qb.generate(100, 0.25, 1), range(600, 1100, 37)
+    cold = [qb.solve(instance.with_capacity(each)).lower for each in capacities]
+    assert [each.upper for each in qb.budget_curve(instance, capacities)] == cold
+    assert joint_runs.count("optimal") > 8
 
 
 def test_a_selection_that_fits_a_smaller_capacity_needs_no_search_there():
@@ -47,7 +96,7 @@ def test_a_selection_that_fits_a_smaller_capacity_needs_no_search_there():
     assert [c for c, each in enumerate(results) if each.nodes] == [9, 19, 29, 30]
 
 
-def test_the_bounds_hold_and_are_monotone_wherever_the_time_runs_out(monkeypatch):
+def test_the_bounds_hold_and_are_monotone_wherever_the_time_runs_out(joint_runs, monkeypatch):
     ticks, statuses = itertools.count(), set()
     monkeypatch.setattr(stop, "working_clock", lambda: next(ticks))
     steering.short_subtrees(monkeypatch, 1e4)

@@ -9,6 +9,7 @@ import technique_table
 from exact_oracle import Table
 from node_support import claims_of, search
 from proof_samples import assert_proved, assert_true
+from ranking_oracle import assert_ranked
 from row_samples import constrained
 from sparse_samples import sparse_instance
 
@@ -84,6 +85,8 @@ def assert_right(instance, feature, without, path, method="auto"):
         assert (
             "proof" not in options or assert_proved(instance, result, path).status == result.status
         )
+    if feature in (None, Feature.ROWS):
+        assert_ranked(instance, 5, **options)
     if feature is not Feature.RULE:
         oracle.check(result := qb.bound(instance, threads=1, max_iterations=6, **options))
         if "proof" in options:

@@ -34,6 +34,8 @@ class Tabu(Heuristic):
         rounds = at.effort * min(
             SETTINGS.tabu_rounds_per_item * problem.n, SETTINGS.most_tabu_rounds
         )
+        if at.run.seeks_selections and at.phase is not Phase.TREE:
+            rounds *= SETTINGS.seeking_effort
         stop = at.stop.within(SETTINGS.heuristic_share * at.stop.remaining())
         if until is not None:
             rounds, stop = SETTINGS.alongside_rounds, until
@@ -45,10 +47,12 @@ class Tabu(Heuristic):
             return None
         search, idle, done = TabuSearch(problem, x, at.run.random.spawn(1)[0]), 0, 0
         before, offered = incumbent.value, incumbent.value - problem.offset
+        # A pool also wants selections that are not the best. Whole values may equal its threshold.
+        margin = problem.granularity / 2
         while True:
-            if search.value > offered:
-                offered = search.value
-                incumbent.offer(problem, search.best)
+            if search.last_value > min(offered, incumbent.threshold - problem.offset - margin):
+                offered = max(offered, search.last_value)
+                incumbent.offer(problem, search.last)
             if idle >= rounds or stop:
                 break
             idle, done = 0 if search.round() else idle + 1, done + 1
