@@ -111,6 +111,11 @@ class Prepared:
         same = self.has_rows_of(instance, rows) and self.source[0] is instance.Q
         return same and not data.flags.writeable
 
+    def is_resized(self, other: "Prepared") -> bool:
+        """Whether another was made from this very objective and these rows, at any capacity."""
+        same = all(a is b for a, b in zip(self.source[:3], other.source, strict=False))
+        return bool(self.source) and same and self.source[4:] == other.source[4:]
+
     def has_rows_of(self, instance: Instance, rows: Constraints | None) -> bool:
         """Whether it was made from this very knapsack and these rows, in the same sense."""
         now = _source(instance, rows)

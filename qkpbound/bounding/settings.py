@@ -203,7 +203,7 @@ class Settings:
     entries_alone: int = 400_000  # of the nodes that each gets first, as small trees end in those
     joint_effort: float = 0.6  # of tabu search before it: a poor selection is dear in a joint tree
     joint_link: float = 0.1  # of a selector's profit: above the curve's noise, and no more
-    joint_patience: float = 16.0  # SDP nodes for each capacity: about what a hard one takes alone
+    joint_patience: float = 0.1  # SDP nodes by item and capacity: what a hard one takes alone
     joint_pool: int = 200  # with more improvements, a new search against the best is quicker
 
     # --- The rows of an infeasible model

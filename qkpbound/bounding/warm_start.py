@@ -13,6 +13,7 @@ from qkpbound.certify import Certificate, round_down, round_up
 from qkpbound.constraints import Constraints
 from qkpbound.errors import InputError
 from qkpbound.model.problem import FREE, Problem
+from qkpbound.relaxations.factored.start import FactoredStart
 from qkpbound.relaxations.memory import Memory, Reach
 from qkpbound.result import Result
 from qkpbound.support.types import Floats, Ints
@@ -76,9 +77,14 @@ class WarmStart:
         return {**vars(self), "prepared": None, "base": None}
 
     def multipliers_for(self, prepared: Prepared) -> Memory:
-        """What is of use with other linear profits and the same pairs, or else with any data."""
-        alike = self.prepared is not None and self.prepared.given.pairs is prepared.given.pairs
-        return self.memory.copy(Reach.SAME_DATA if alike else Reach.ANY_DATA)
+        """What is of use with other linear profits, with another capacity, or with any data."""
+        last = self.prepared
+        repriced = last is not None and last.given.pairs is prepared.given.pairs
+        resized = last is not None and last.is_resized(prepared)
+        memory = self.memory.copy(Reach.SAME_DATA if repriced else Reach.ANY_DATA)
+        if repriced or resized:
+            memory.borrow(self.memory, FactoredStart, FactoredStart.without_covers)
+        return memory
 
     def passed_to(self, state: Ints, incumbent: Incumbent) -> Subproblem:
         """A node under these fixings, with as much of this as holds there."""

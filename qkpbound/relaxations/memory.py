@@ -4,7 +4,7 @@ Multipliers from any other node are safe, because they are certified again. Cuts
 handed on only to a problem that has every fixing under which they were found.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
@@ -88,6 +88,11 @@ class Memory:
         """Store a start in place of the last of its type. It may be for some `places` only."""
         items = problem.items if places is None else problem.items[places]
         self._kept[type(start)] = _Kept(items, problem.taken, start, reach)
+
+    def borrow(self, other: "Memory", kind: type[S], made_safe: Callable[[S], S]) -> None:
+        """Take another memory's start of this type, if it has one, beyond its reach."""
+        if (kept := other._kept.get(kind)) is not None:
+            self._kept[kind] = kept._replace(start=made_safe(kept.start))
 
     def recall(self, kind: type[S], problem: Problem) -> S | None:
         """The start of this type, moved onto a problem, if there is one that holds there."""

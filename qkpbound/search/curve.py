@@ -165,7 +165,7 @@ class _Curve:
     def _search_alone(self, place: int, stop: Stop, *, until_tree: bool = False) -> None:
         """With `until_tree` it ends early in a subtree search."""
         instance, known = self._instances[place], self.results[place]
-        request = search_request(instance)._replace(parent=known._memory or self._last, x=known.x)
+        request = search_request(instance)._replace(parent=self._last or known._memory, x=known.x)
 
         def work(at: Context) -> None:
             waits = until_tree and at.has_turn("subtree_search")

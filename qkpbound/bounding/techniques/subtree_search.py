@@ -57,6 +57,7 @@ class SubtreeSearch(Technique):
 
 def _patience(at: Context) -> float:
     """For several capacities, it may take as long as some nodes of the factored SDP for each."""
-    one = SETTINGS.factored_node_work * (min(at.size, SETTINGS.small_items) + 30) ** 2
-    work = SETTINGS.joint_patience * one * (at.run.selectors + 1)
+    n = min(at.size, SETTINGS.small_items)
+    nodes = SETTINGS.joint_patience * n * (at.run.selectors + 1)
+    work = nodes * SETTINGS.factored_node_work * (n + 30) ** 2
     return max(work / SETTINGS.subtree_work, 1.0) if at.run.selectors else 1.0

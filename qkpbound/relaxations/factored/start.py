@@ -44,6 +44,10 @@ class FactoredStart(NamedTuple):
         cuts = squares, self.side_ids[kept], rows, covers
         return FactoredStart(self.unit, factor, *cuts, self.zero_ids, self.pulls, diagonal)
 
+    def without_covers(self) -> "FactoredStart":
+        """All else holds at any capacity."""
+        return self._replace(covers=NO_PRODUCTS)
+
 
 def _moved(products: Products, move: Transfer) -> tuple[Products, Bools]:
     """Without their slacks, and without those whose literal is now false."""
