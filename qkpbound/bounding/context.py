@@ -84,8 +84,13 @@ class Context:
         return self._unfolded[1]
 
     @property
+    def first_selector(self) -> int:
+        """From this place on, the core's items choose the capacity: see `search.joint`."""
+        return int(self.node.problem.items.searchsorted(self.run.incumbent.n - self.run.selectors))
+
+    @property
     def built_size(self) -> int:
-        """The same, or 0 if no technique has needed the core yet."""
+        """The `size`, or 0 if no technique has needed the core yet."""
         return self._node.problem.n if self._node else 0
 
     @property

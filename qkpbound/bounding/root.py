@@ -37,7 +37,7 @@ def work_on_root(at: Context) -> None:
 
 def _is_small(at: Context) -> bool:
     most = SETTINGS.small_row_items if at.node.problem.rows.size else SETTINGS.small_items
-    return at.scheduler.searching and at.size <= most and at.suits_dense()
+    return at.scheduler.searching and at.first_selector <= most and at.suits_dense()
 
 
 def _tree_would_do(at: Context, stop: Stop) -> bool:

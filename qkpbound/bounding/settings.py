@@ -198,12 +198,12 @@ class Settings:
     most_pooled_distance: int = 6  # at more, nearly all of a pool lies too close to its best
 
     # --- Several capacities in one search
+    joint_least_items: int = 150  # with fewer, the top of a tree is too cheap to be worth sharing
     joint_capacities: int = 8  # more share too little of their trees
     joint_range: float = 0.07  # of the total weight, for the same reason
-    entries_alone: int = 400_000  # of the nodes that each gets first, as small trees end in those
     joint_effort: float = 0.6  # of tabu search before it: a poor selection is dear in a joint tree
     joint_link: float = 0.1  # of a selector's profit: above the curve's noise, and no more
-    joint_patience: float = 0.1  # SDP nodes by item and capacity: what a hard one takes alone
+    joint_work: float = 8e9  # of its first subtree search, by selector: what a hard capacity takes
     joint_pool: int = 200  # with more improvements, a new search against the best is quicker
 
     # --- The rows of an infeasible model

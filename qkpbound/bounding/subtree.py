@@ -32,8 +32,7 @@ class Subtree:
         self._snapshots = layout.new_snapshots(self._space, levels)
         places, others = np.zeros((2, levels), np.int64)
         bounds = np.zeros((levels, 2)), np.ones(levels, dtype=bool)
-        selector = int(np.searchsorted(self._problem.items, self._incumbent.n - at.run.selectors))
-        self._path = descent.Path(places, others, *bounds, np.zeros(2, np.int64), selector)
+        self._path = descent.Path(places, others, *bounds, np.zeros(2, np.int64), at.first_selector)
         self.finished, self._pruned = False, -math.inf
 
     @property

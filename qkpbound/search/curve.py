@@ -13,7 +13,6 @@ from qkpbound.bounding.context import NO_LIMIT, Context
 from qkpbound.bounding.opening import carry_out
 from qkpbound.bounding.settings import SETTINGS
 from qkpbound.bounding.statistics import summed
-from qkpbound.bounding.table import RIVALS
 from qkpbound.errors import InputError
 from qkpbound.instance import Instance
 from qkpbound.model.sense import sign_of
@@ -116,30 +115,16 @@ class _Curve:
                 self._search_alone(place, stop, until_tree=self._has_neighbour(place))
             else:
                 self._announce(place)
-        suits = True
         for group, stop in _in_shares(self._groups(), clock):
-            suits = self._search_group(group, stop, jointly=suits)
+            while len(group) > 1 and not stop and self._search_jointly(group, stop):
+                group = [*filter(self._is_open, group)]
+            for place, own in _in_shares([*filter(self._is_open, group)], stop):
+                if not own:
+                    self._search_alone(place, own)
         for place in places:
             self._take_from(place, place - 1)
             if self._is_open(place) and not clock:
                 self._search_alone(place, clock)
-
-    def _search_group(self, group: list[int], stop: Stop, *, jointly: bool) -> bool:
-        """Returns whether subtree searches have been enough, so that the next group should join."""
-        half = stop.within(stop.remaining() / 2)
-        while jointly and len(group) > 1 and not half:
-            jointly = self._search_jointly(group, half)
-            group = [*filter(self._is_open, group)]
-        others = [name for name in RIVALS if name != "subtree_search"]
-        for place, own in _in_shares(group, stop):
-            if not own:
-                self._search_alone(place, own)
-        closed = (
-            self.results[place].statistics[name]["nodes_closed"]
-            for place in group
-            for name in others
-        )
-        return not any(closed) and not any(map(self._is_open, group))
 
     def _is_open(self, place: int) -> bool:
         return self.results[place].status in ("time_limit", "iteration_limit", "interrupted")
@@ -155,22 +140,20 @@ class _Curve:
             if result.status != "iteration_limit":
                 continue
             last = groups[-1] if groups and len(groups[-1]) < SETTINGS.joint_capacities else []
-            known = last and result.x is not None and self.results[last[0]].x is not None
-            if known and can_join(self._instances[last[0]], self._instances[place]):
+            if last and can_join(self._instances[last[0]], self._instances[place]):
                 last.append(place)
             else:
                 groups.append([place])
         return groups
 
     def _search_alone(self, place: int, stop: Stop, *, until_tree: bool = False) -> None:
-        """With `until_tree` it ends early in a subtree search."""
+        """With `until_tree` it ends where a subtree search would begin."""
         instance, known = self._instances[place], self.results[place]
         request = search_request(instance)._replace(parent=self._last or known._memory, x=known.x)
 
         def work(at: Context) -> None:
             waits = until_tree and at.has_turn("subtree_search")
-            nodes = 1 + SETTINGS.entries_alone // instance.n**2 if waits else NO_LIMIT
-            Search(request, nodes).finish(at)
+            Search(request, 1 if waits else NO_LIMIT).finish(at)
             if waits and not at.run.stop:
                 at.effort = SETTINGS.joint_effort
                 at.call("tabu")

@@ -5,7 +5,7 @@ the selectors, go into the knapsack of capacity c_0. y_k weighs c_{k-1} - c_k an
 v_{k-1} - v_k, less a penalty unless y_{k-1} is taken too. With the first k of them, a selection
 that fits in c_k gains v_0 - v_k. So if nothing beats v_0 there, nothing beats v_k at any c_k.
 
-What does beat it is kept in a pool. The search is a root's first pass, whose subtree is longer.
+What does beat it is kept in a pool. Branching on a selector parts the capacities.
 """
 
 import math
@@ -18,15 +18,13 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import block_diag
 
-from qkpbound.bounding.context import Context
 from qkpbound.bounding.incumbent import OPTIMALITY, own_bounds
 from qkpbound.bounding.pool import unpacked
-from qkpbound.bounding.protocol import Phase
 from qkpbound.bounding.settings import SETTINGS
 from qkpbound.instance import Instance
 from qkpbound.model.sense import sign_of
 from qkpbound.result import Result
-from qkpbound.search.solving import pooled, search_request
+from qkpbound.search.solving import Search, pooled, search_request
 from qkpbound.support.exact import block_sum
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Ints
@@ -34,7 +32,13 @@ from qkpbound.support.units import whole_units
 
 
 def can_join(one: Instance, other: Instance) -> bool:
-    """Whether two capacities are close, and weigh the items in the same whole units."""
+    """Whether two capacities are close, and weigh the items in the same whole units.
+
+    Selectors would spoil what the techniques for rows rely on, such as a count of all the items.
+    They also slow the ADMM, which leads on large cores.
+    """
+    if one.constraints or not SETTINGS.joint_least_items <= one.n <= SETTINGS.small_items:
+        return False
     if abs(one.capacity - other.capacity) > SETTINGS.joint_range * one.weights.sum():
         return False
     return np.array_equal(*(whole_units(each.weights, each.capacity)[0] for each in (one, other)))
@@ -53,7 +57,7 @@ def search_jointly(
     joint.constant = cutoff - float(values[0])
     request = search_request(joint, cutoff=cutoff)._replace(pool=SETTINGS.joint_pool)
     own = {"selectors": count - 1, "without": options["without"] | {"pool_filling"}}
-    pool, upper, run = pooled(request, stop, options | own, _first_pass)
+    pool, upper, run = pooled(request, stop, options | own, Search(request).finish)
     rest, given = pool.bound_beyond(upper), pool.prepared.given
     tolerance = Fraction(0 if given.granularity and not given.noise else OPTIMALITY)
     found = [unpacked(key, joint.n)[: first.n].astype(np.int64) for key in pool.members]
@@ -74,11 +78,6 @@ def search_jointly(
     return results
 
 
-def _first_pass(at: Context) -> None:
-    at.effort = SETTINGS.first_effort
-    at.scheduler.process(at, Phase.FIRST)
-
-
 def _total(instance: Instance, x: Ints) -> Fraction:
     return int(sign_of(instance)) * block_sum(instance.Q, np.flatnonzero(x))
 
@@ -94,10 +93,8 @@ def _with_selectors(instances: Sequence[Instance], values: list[Fraction]) -> In
     link = np.ptp(gains) + SETTINGS.joint_link * gains.mean()
     links = np.full(len(gains) - 1, link if (gains % 1).any() else np.ceil(link))
     chain = np.diag(gains - np.r_[0, links]) + np.diag(links, 1)
-    Q, rows = sign_of(first) * first.Q, first.constraints
+    Q = sign_of(first) * first.Q
     Q = sp.block_diag([Q, chain], "csr") if sp.issparse(Q) else block_diag(Q, chain)
-    if rows is not None:
-        rows = rows._replace(A=sp.hstack([rows.A, sp.csr_array((len(rows.lb), len(gains)))], "csr"))
     knapsacks = [whole_units(each.weights, each.capacity) for each in instances]
     weights = np.r_[knapsacks[0][0], -np.diff([room for _, room in knapsacks])]
-    return Instance(Q, weights, knapsacks[0][1], constraints=rows)
+    return Instance(Q, weights, knapsacks[0][1])

@@ -42,7 +42,7 @@ class Worker:
         upper, if_out, if_in = node.certificate
         if upper < incumbent.threshold or upper == -np.inf:
             return at.outcome([], node.upper, node.log)
-        place = int(np.argmax(node.branching_scores())) if self._rule is None else self._rule(node)
+        place = self._place(at) if self._rule is None else self._rule(node)
         problem, x, limits = node.problem, float(node.x[place]), (if_out[place], if_in[place])
         out, taken = np.full((2, problem.n), FREE, dtype=np.int8)
         leader = self.scheduler.entries.get(at.lead.name)
@@ -65,6 +65,12 @@ class Worker:
             for value, child in enumerate(split.children)
         ]
         return split._replace(children=children[:: 1 if x >= 0.5 else -1])
+
+    def _place(self, at: Context) -> int:
+        """The middle one of any selectors, which halves a range of capacities, or else the best."""
+        if (first := at.first_selector) < at.size:
+            return (first + at.size) // 2
+        return int(np.argmax(at.node.branching_scores()))
 
     def handed_on(self, at: Context, split: Outcome) -> Outcome:
         """Give a node's children their lead. The tree commits its steps."""

@@ -80,7 +80,7 @@ def lineups(_: Data, options: argparse.Namespace) -> None:
     qb.best_selections(players(99), 5, 4, threads=1)
     for distance in (2, 4):
         ratios = []
-        for seed in range(options.seed, options.seed + 5):
+        for seed in range(options.seed, options.seed + 3):
             instance = players(seed)
             results, ours = timed(partial(qb.best_selections, instance, 50, distance, threads=1))
             values, theirs = timed(partial(highs_loop, instance, 50, distance // 2))
@@ -101,6 +101,7 @@ def _cold(instance: qb.Instance, capacities: np.ndarray) -> list[float]:
 def curve(_: Data, options: argparse.Namespace) -> None:
     """50 capacities from 2% to 98% of the weight of 300 items, against a cold `solve` at each."""
     ratios = []
+    qb.budget_curve(qb.generate(200, 0.5, 1), range(2000, 2400, 100), 2, threads=1)
     for density, seed in product((0.25, 0.5, 0.75, 1), range(options.seed, options.seed + 3)):
         instance = qb.generate(300, density, seed)
         capacities = np.round(np.linspace(0.02, 0.98, 50) * instance.weights.sum())

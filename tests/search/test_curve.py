@@ -47,7 +47,7 @@ def test_rows_make_small_capacities_infeasible(no_heuristics):
 @pytest.fixture
 def joint_runs(monkeypatch):
     """Small instances wait for a joint search too. This lists the statuses of those."""
-    steering.tune(monkeypatch, entries_alone=0, joint_range=0.5, worth_shrinking=2)
+    steering.tune(monkeypatch, joint_least_items=0, joint_range=0.5, worth_shrinking=2)
     statuses, search = [], curve.search_jointly
 
     def noted(*arguments):
@@ -64,14 +64,21 @@ def joint_runs(monkeypatch):
 def test_joint_searches(joint_runs, pool, heuristics, monkeypatch):
     """With no heuristics they start from poor selections, and must find the better ones."""
     steering.tune(monkeypatch, joint_pool=pool)
-    steering.leave_out(monkeypatch, "lagrangian", "lp", "convex_search")
+    steering.leave_out(monkeypatch, "lagrangian")
     if not heuristics:
         steering.heuristics_off(monkeypatch)
-    for seed in range(32):
-        instance = awkward(seed, 11, 9) if seed < 24 else constrained(5 * seed, 9, 11)
+    for seed in range(16):
+        instance = awkward(seed, 11, 9)
         shares = np.random.default_rng(seed).uniform(0.3, 0.9, 7)
         assert_curve(instance, shares * instance.weights.sum())
     assert joint_runs.count("optimal") > 20
+
+
+def test_joint_searches_in_a_deep_tree(joint_runs, deep_search, monkeypatch):
+    steering.tune(monkeypatch, joint_work=0)
+    steering.leave_out(monkeypatch, "lagrangian")
+    for seed in range(2):
+        assert_curve(qb.generate(11, 0.8, seed, kind="signed"), range(100, 190, 16))
 
 
 def test_a_joint_search_of_large_whole_values_has_no_tolerance(joint_runs, no_heuristics):

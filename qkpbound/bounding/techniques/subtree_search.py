@@ -39,13 +39,16 @@ class SubtreeSearch(Technique):
 
     def _at_the_root(self, at: Context) -> Turn:
         """It gives up early only on a wide gap, and the earlier, the surer it has to be."""
-        subtree, run, small = Subtree(at), at.run, at.size <= SETTINGS.small_items
-        patience = _patience(at)
-        wide = work_by_gap(at) > SETTINGS.wide_gap_work and (small or run.selectors)
+        subtree, run, capacities = Subtree(at), at.run, at.run.selectors + 1
+        wide = (
+            work_by_gap(at) > SETTINGS.wide_gap_work and at.first_selector <= SETTINGS.small_items
+        )
         for share in SETTINGS.first_subtree_shares:
-            subtree.run(patience * share * SETTINGS.subtree_work, at.allowance)
-            if wide and subtree.forecast() > patience * SETTINGS.hopeless_work / share:
+            subtree.run(capacities * share * SETTINGS.subtree_work, at.allowance)
+            if wide and subtree.forecast() > capacities * SETTINGS.hopeless_work / share:
                 break
+        else:  # starting anew would lose more of a tree that several capacities share
+            subtree.run(SETTINGS.joint_work * run.selectors, at.allowance)
         run.nodes, split = max(subtree.nodes, 1), subtree.split()
         if final := subtree.finished or run.nodes >= at.allowance or bool(at.stop):
             at.node.log = split.log
@@ -53,11 +56,3 @@ class SubtreeSearch(Technique):
             uppers = [round_down(at.node.problem, child.upper) for child in split.children]
             run.report(max([split.pruned, *uppers]), "search")
         return Turn(subtree.work, Lead(self.name, subtree.forecast()), split, final)
-
-
-def _patience(at: Context) -> float:
-    """For several capacities, it may take as long as some nodes of the factored SDP for each."""
-    n = min(at.size, SETTINGS.small_items)
-    nodes = SETTINGS.joint_patience * n * (at.run.selectors + 1)
-    work = nodes * SETTINGS.factored_node_work * (n + 30) ** 2
-    return max(work / SETTINGS.subtree_work, 1.0) if at.run.selectors else 1.0
