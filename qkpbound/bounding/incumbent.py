@@ -57,12 +57,13 @@ class Incumbent:
             self._sums_exactly and prepared.faithful and not prepared.shift and not problem.noise
         )
         self._plain &= 1 <= problem.granularity < WHOLE_LIMIT / 4
+        self.is_exact = bool(problem.granularity) and not problem.noise  # with no tolerance
         self._cutoff = maximised(instance, cutoff)
         self.has_cutoff = self._cutoff > -math.inf
         self._beyond_cutoff = self._above(self._cutoff)
         self.threshold = self._enough = max(prepared.least, self._beyond_cutoff)
         self._least_threshold, self._ties = self.threshold, 0
-        self.strict = strict and not gap and not (problem.granularity and not problem.noise)
+        self.strict = strict and not gap and not self.is_exact
 
     def offer(self, problem: Problem, chosen: Bools) -> bool:
         """Consider a selection of a problem's free items. Returns whether it is the new best."""
@@ -146,7 +147,7 @@ class Incumbent:
 
     def _tolerance(self, total: Exact) -> float:
         """It follows the value alone: as stated, without its constant, or without the shift."""
-        if self.prepared.problem.granularity and not self.prepared.problem.noise:
+        if self.is_exact:
             return 0.0
         level = Fraction(total) - self.prepared.shift
         sizes = abs(own_value(self.instance, total, -1)), abs(float(total)), abs(float(level))
@@ -169,6 +170,19 @@ def own_bounds(instance: Instance, total: Exact, certified: Exact) -> tuple[floa
     """The lower and the upper bound, given a maximised value and a bound on all other values."""
     ends = own_value(instance, total, -1), own_value(instance, max(certified, total), 1)
     return ends if instance.sense == "max" else (ends[1], ends[0])
+
+
+def size_of(instance: Instance, total: Exact) -> Fraction:
+    """Of a maximised value: the lesser with and without the constant, which a tolerance follows."""
+    constant = int(sign_of(instance)) * Fraction(instance.constant)
+    return min(abs(Fraction(total)), abs(Fraction(total) + constant))
+
+
+def meets(instance: Instance, total: Exact, bound: Exact, *, exactly: bool) -> bool:
+    """Whether a bound proves a maximised value optimal."""
+    if bound <= total or exactly:
+        return bound <= total
+    return bound <= Fraction(total) + Fraction(OPTIMALITY) * size_of(instance, total)
 
 
 def maximised(instance: Instance, cutoff: float | None) -> Exact:

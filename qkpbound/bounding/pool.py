@@ -92,11 +92,6 @@ class Pool(Incumbent):
         """On the values of all that is outside the pool, given a search's bound."""
         return max(self.prepared.with_shift(upper), self.floor)
 
-    def proves(self, total: Exact, upper: float) -> bool:
-        """Whether a value is as good as all of those."""
-        rest = self.bound_beyond(upper)
-        return rest <= total or rest <= Fraction(total) + Fraction(self._tolerance(total))
-
     def is_complete(self, upper: float) -> bool:
         """Whether it has every selection that beats the cutoff, given a search's bound."""
         return len(self.members) < self.size and upper < self.threshold

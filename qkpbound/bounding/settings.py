@@ -195,15 +195,19 @@ class Settings:
     most_vain_leaves: int = 100  # more mean that selections which pay a penalty are wanted
     pool_growth: float = 2.0  # of its members for each entry of the list, by unit of distance
     most_spare: int = 2000  # selections in a pool beyond those wanted: rows then prune better
-    most_pooled_distance: int = 6  # at more, nearly all of a pool lies too close to its best
+    pooled_distance: int = 6  # at more, nearly all of a pool lies too close to its best
 
     # --- Several capacities in one search
     joint_least_items: int = 150  # with fewer, the top of a tree is too cheap to be worth sharing
     joint_capacities: int = 8  # more share too little of their trees
     joint_range: float = 0.07  # of the total weight, for the same reason
     joint_effort: float = 0.6  # of tabu search before it: a poor selection is dear in a joint tree
+    joint_polish: float = 4.0  # effort for each second lost to a poor one, which takes a third
+    joint_most_effort: float = 12.0  # beyond it, tabu search has not found more
     joint_link: float = 0.1  # of a selector's profit: above the curve's noise, and no more
-    joint_work: float = 8e9  # of its first subtree search, by selector: what a hard capacity takes
+    joint_work: float = 6e9  # of its first subtree search, by selector: what a hard capacity takes
+    joint_gap_work: float = 1e8  # on a gap that promises more, the factored SDP is the quicker
+    joint_overrun: float = 1.5  # of the time to its first improvement, as more soon follow that
     joint_pool: int = 200  # with more improvements, a new search against the best is quicker
 
     # --- The rows of an infeasible model

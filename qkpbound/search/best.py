@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 from qkpbound.bounding import arguments
 from qkpbound.bounding.context import Context
 from qkpbound.bounding.opening import Request
+from qkpbound.bounding.pool import Pool
 from qkpbound.bounding.run import Callback
 from qkpbound.bounding.settings import SETTINGS
 from qkpbound.constraints import Constraints
 from qkpbound.instance import Instance
 from qkpbound.result import Result
-from qkpbound.search.ranking import Ranking, Round
+from qkpbound.search.ranking import Ranking
 from qkpbound.search.solving import Search, pooled, search_request
 from qkpbound.support.stop import Stop
 
@@ -87,21 +88,22 @@ def _search(ranking: Ranking, request: Request, clock: Stop, options: dict[str, 
     """
     settled, sharing, distance = 0, clock.remaining() < math.inf, ranking.distance
     # The members that a pool needs for each entry. With 0 it holds only the best.
-    ratio = SETTINGS.pool_growth ** (distance - 1) * (distance <= SETTINGS.most_pooled_distance)
+    ratio = SETTINGS.pool_growth ** (distance - 1) if distance <= SETTINGS.pooled_distance else 0
     while True:
         wanted = ranking.k - settled
         size = max(int(min(wanted * ratio, wanted + SETTINGS.most_spare)), 1)
         expected = max(round(size / ratio), 1) if ratio else 1
         share = 2 * expected / (wanted + expected) if sharing else 1.0
         stop = clock.within(share * clock.remaining())
-        last = _round(ranking, settled, request._replace(pool=size), stop, options)
+        pool, upper, result = _round(ranking, settled, request._replace(pool=size), stop, options)
+        ranking.add(settled, pool, upper, result)
         if stop.reason() == "interrupted":
             clock.interrupt()
-        limited = last.pool.found >= (options["selection_limit"] or math.inf)
+        limited = pool.found >= (options["selection_limit"] or math.inf)
         if clock or limited or ranking.is_final():
             return limited
-        pool, request = last.pool, request._replace(parent=last.result._memory)
-        if not stop and not pool.prepared.faithful and last.upper >= pool.threshold:
+        request = request._replace(parent=result._memory)
+        if not stop and not pool.prepared.faithful and upper >= pool.threshold:
             request = request._replace(faithful=True)
             continue
         before, gained = settled, expected if stop else max(ranking.proved_from(settled), 1)
@@ -114,7 +116,7 @@ def _search(ranking: Ranking, request: Request, clock: Stop, options: dict[str, 
 
 def _round(
     ranking: Ranking, settled: int, request: Request, stop: Stop, options: dict[str, Any]
-) -> Round:
+) -> tuple[Pool, float, Result]:
     """Search the selections that are far from the first entries."""
     if (more := ranking.rows(settled)) is not None:
         request = request._replace(rows=Constraints.stacked([*filter(None, [request.rows]), more]))
@@ -126,4 +128,4 @@ def _round(
         if at.run.upper >= at.run.incumbent.threshold:
             at.call("pool_filling", Stop(_GRACE_SECONDS))
 
-    return ranking.add(settled, *pooled(request, stop, options, work))
+    return pooled(request, stop, options, work)

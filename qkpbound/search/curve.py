@@ -112,19 +112,33 @@ class _Curve:
         for place, stop in _in_shares(places, clock):
             self._take_from(place, place - 1)
             if self._is_open(place) and not (stop and place):
-                self._search_alone(place, stop, until_tree=self._has_neighbour(place))
+                self._search_alone(place, stop, SETTINGS.joint_effort * self._has_neighbour(place))
             else:
                 self._announce(place)
         for group, stop in _in_shares(self._groups(), clock):
-            while len(group) > 1 and not stop and self._search_jointly(group, stop):
-                group = [*filter(self._is_open, group)]
-            for place, own in _in_shares([*filter(self._is_open, group)], stop):
-                if not own:
-                    self._search_alone(place, own)
+            self._search_group(group, stop)
         for place in places:
             self._take_from(place, place - 1)
             if self._is_open(place) and not clock:
                 self._search_alone(place, clock)
+
+    def _search_group(self, group: list[int], stop: Stop) -> None:
+        while len(group) > 1 and not stop:
+            began = stop.elapsed()
+            improved = self._search_jointly(group, stop)
+            group = [*filter(self._is_open, group)]
+            if not improved:
+                break
+            # Where tabu search has missed one selection, it has often missed more.
+            effort = min(
+                SETTINGS.joint_polish * (stop.elapsed() - began), SETTINGS.joint_most_effort
+            )
+            for place in () if stop else group:
+                self._search_alone(place, stop, effort)
+            group = [*filter(self._is_open, group)]
+        for place, own in _in_shares(group, stop):
+            if not own:
+                self._search_alone(place, own)
 
     def _is_open(self, place: int) -> bool:
         return self.results[place].status in ("time_limit", "iteration_limit", "interrupted")
@@ -146,19 +160,21 @@ class _Curve:
                 groups.append([place])
         return groups
 
-    def _search_alone(self, place: int, stop: Stop, *, until_tree: bool = False) -> None:
-        """With `until_tree` it ends where a subtree search would begin."""
+    def _search_alone(self, place: int, stop: Stop, tabu_effort: float = 0.0) -> None:
+        """With a `tabu_effort`, that search takes the place of a subtree search."""
         instance, known = self._instances[place], self.results[place]
-        request = search_request(instance)._replace(parent=self._last or known._memory, x=known.x)
+        request = search_request(instance)._replace(parent=self._last, x=known.x)
+        # A second search for one capacity must not repeat the first.
+        options = self._options | {"seed": self._options["seed"] + len(known.history)}
 
         def work(at: Context) -> None:
-            waits = until_tree and at.has_turn("subtree_search")
+            waits = tabu_effort > 0 and at.has_turn("subtree_search")
             Search(request, 1 if waits else NO_LIMIT).finish(at)
             if waits and not at.run.stop:
-                at.effort = SETTINGS.joint_effort
+                at.effort = tabu_effort
                 at.call("tabu")
 
-        result = carry_out(request, stop, self._options, work)
+        result = carry_out(request, stop, options, work)
         self._last = result._memory
         self._record(place, self._joined(instance, result, known, bounds=True), result)
         if self.results[place].status != "iteration_limit":
@@ -177,11 +193,11 @@ class _Curve:
         return any(self._ends(a)[0] > self._ends(b)[0] for a, b in zip(found, before, strict=True))
 
     def _record(self, place: int, result: Result, run: Result) -> None:
-        """Add a run's effort to that of the earlier ones."""
+        """With the effort of all its runs, and without the multipliers, which take much memory."""
         known = self.results[place]
         spent = {"seconds": known.seconds + run.seconds, "nodes": known.nodes + run.nodes}
         statistics = summed([each.statistics for each in (known, run) if each.statistics])
-        self.results[place] = replace(result, **spent, statistics=statistics)
+        self.results[place] = replace(result, **spent, statistics=statistics, _memory=None)
         if run.status == "interrupted":
             self._clock.interrupt()
 

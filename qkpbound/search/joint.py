@@ -11,6 +11,7 @@ What does beat it is kept in a pool. Branching on a selector parts the capacitie
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -18,7 +19,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import block_diag
 
-from qkpbound.bounding.incumbent import OPTIMALITY, own_bounds
+from qkpbound.bounding.context import Context
+from qkpbound.bounding.incumbent import meets, own_bounds, size_of
+from qkpbound.bounding.opening import Request
 from qkpbound.bounding.pool import unpacked
 from qkpbound.bounding.settings import SETTINGS
 from qkpbound.instance import Instance
@@ -29,6 +32,9 @@ from qkpbound.support.exact import block_sum
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Ints
 from qkpbound.support.units import whole_units
+
+# About what a new search takes to reach its tree.
+_SET_UP_SECONDS = 0.1
 
 
 def can_join(one: Instance, other: Instance) -> bool:
@@ -52,14 +58,13 @@ def search_jointly(
     values = [_total(first, x) for x in selections]
     joint = _with_selectors(instances, values)
     # The tolerance follows the cutoff with the constant, which must suit the least value.
-    least = min(_size(first, value) for value in values)
+    least = min(size_of(first, value) for value in values)
     cutoff = float(least // 1 if values[0] % 1 == 0 else least)
     joint.constant = cutoff - float(values[0])
     request = search_request(joint, cutoff=cutoff)._replace(pool=SETTINGS.joint_pool)
     own = {"selectors": count - 1, "without": options["without"] | {"pool_filling"}}
-    pool, upper, run = pooled(request, stop, options | own, Search(request).finish)
-    rest, given = pool.bound_beyond(upper), pool.prepared.given
-    tolerance = Fraction(0 if given.granularity and not given.noise else OPTIMALITY)
+    pool, upper, run = pooled(request, stop, options | own, partial(_while_it_pays, request))
+    rest = pool.bound_beyond(upper)
     found = [unpacked(key, joint.n)[: first.n].astype(np.int64) for key in pool.members]
     valued = [(_total(first, x), x) for x in found]
     share = {name: {k: v / count for k, v in each.items()} for name, each in run.statistics.items()}
@@ -72,19 +77,29 @@ def search_jointly(
                 value, x = other_value, other
         bonus = block_sum(joint.Q, first.n + np.arange(place))
         bound = Fraction(rest) - bonus if math.isfinite(rest) else rest
-        proved = bound <= value + tolerance * _size(first, value)
+        proved = meets(first, value, bound, exactly=pool.is_exact)
         status = "optimal" if proved else stop.reason() or "iteration_limit"
         results.append(Result(*own_bounds(first, value, bound), x, status, **spent))
     return results
 
 
+def _while_it_pays(request: Request, at: Context) -> None:
+    """A better selection leaves the cutoff too low, so a new search would soon be the quicker."""
+    run, usual, deadline = at.run, at.run.stop, [math.inf]
+
+    def reason() -> str | None:
+        if run.incumbent.found:
+            deadline[0] = min(
+                deadline[0], SETTINGS.joint_overrun * (run.elapsed() + _SET_UP_SECONDS)
+            )
+        return usual.reason() or ("iteration_limit" if run.elapsed() > deadline[0] else None)
+
+    run.stop = at.stop = usual.or_when(reason)
+    Search(request).finish(at)
+
+
 def _total(instance: Instance, x: Ints) -> Fraction:
     return int(sign_of(instance)) * block_sum(instance.Q, np.flatnonzero(x))
-
-
-def _size(instance: Instance, total: Fraction) -> Fraction:
-    """Of a maximised value, with or without the constant."""
-    return min(abs(total), abs(total + int(sign_of(instance)) * Fraction(instance.constant)))
 
 
 def _with_selectors(instances: Sequence[Instance], values: list[Fraction]) -> Instance:

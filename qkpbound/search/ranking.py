@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from qkpbound.bounding.incumbent import own_bounds
+from qkpbound.bounding.incumbent import meets, own_bounds
 from qkpbound.bounding.opening import Request
 from qkpbound.bounding.pool import Pool, unpacked
 from qkpbound.bounding.statistics import summed
@@ -25,13 +25,13 @@ _BITS_SET = np.array([byte.bit_count() for byte in range(256)], np.uint8)
 
 
 class Round(NamedTuple):
-    """A search of the selections that are far from some `settled` ones, and its bound."""
+    """A search of the selections that are far from some `settled` ones."""
 
     settled: tuple[bytes, ...]
-    pool: Pool
-    upper: float
     result: Result
     bound: Exact  # on the values of those that are not in its pool
+    complete: bool  # whether none of those beats the cutoff
+    exact: bool  # whether values have no tolerance
 
 
 class Ranking:
@@ -56,10 +56,12 @@ class Ranking:
     def __len__(self) -> int:
         return len(self._entries)
 
-    def add(self, settled: int, pool: Pool, upper: float, result: Result) -> Round:
+    def add(self, settled: int, pool: Pool, upper: float, result: Result) -> None:
         """Take in a search that had the `rows` of so many entries."""
         keys = tuple(self._entries[:settled])
-        self._rounds.append(Round(keys, pool, upper, result, pool.bound_beyond(upper)))
+        result = replace(result, _memory=None) if self._rounds else result
+        proved = pool.bound_beyond(upper), pool.is_complete(upper), pool.is_exact
+        self._rounds.append(Round(keys, result, *proved))
         self._values |= pool.members
         self._choose_entries()
         places, last = {key: place for place, key in enumerate(self._entries)}, len(self)
@@ -67,7 +69,6 @@ class Ranking:
         for each in sorted(self._rounds, key=lambda each: -each.bound):
             first = max((places.get(key, last) + 1 for key in each.settled), default=0)
             self._best_rounds[first:] = [each] * (last + 1 - first)
-        return self._rounds[-1]
 
     def rows(self, settled: int) -> Constraints | None:
         """Rows that just those selections obey which are far from each of the first entries."""
@@ -133,14 +134,12 @@ class Ranking:
         self._nearest = dict(zip(keys, nearest.tolist(), strict=True))
 
     def _is_proved(self, place: int) -> bool:
-        proof = self._best_rounds[place]
-        return proof is not None and proof.pool.proves(
-            self._values[self._entries[place]], proof.upper
-        )
+        proof, value = self._best_rounds[place], self._values[self._entries[place]]
+        return proof is not None and meets(self._instance, value, proof.bound, exactly=proof.exact)
 
     def _is_exhausted(self) -> bool:
         entries = set(self._entries)
-        complete = (each for each in self._rounds if each.pool.is_complete(each.upper))
+        complete = (each for each in self._rounds if each.complete)
         return any(entries.issuperset(each.settled) for each in complete)
 
 

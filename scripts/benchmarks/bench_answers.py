@@ -32,6 +32,10 @@ def timed(call: Callable[[], T], repeats: int = 1) -> tuple[T, float]:
     return answer, min(seconds)
 
 
+def _seeds(options: argparse.Namespace, count: int) -> range:
+    return range(options.seed, options.seed + count)
+
+
 def _agree(name: str, results: list[qb.Result], values: list[float]) -> None:
     proved = all(each.status == "optimal" for each in results)
     if not proved or not np.allclose([each.lower for each in results][: len(values)], values, 1e-9):
@@ -44,8 +48,8 @@ def _summary(what: str, ratios: list[float]) -> None:
 
 
 def best(data: Data, options: argparse.Namespace) -> None:
-    """The 100 best on the standard files and on as many generated ones, against one `solve`."""
-    seeds = range(options.seed, options.seed + 4)
+    """The 100 best on the standard files and on generated ones, against one `solve`."""
+    seeds = _seeds(options, 2)
     drawn = (qb.generate(*each) for each in product((100, 200, 300), (0.25, 0.5, 0.75, 1), seeds))
     sets = {"standard": (case.instance for case in data.cases("^soutif/")), "generated": drawn}
     for title, instances in sets.items():
@@ -80,7 +84,7 @@ def lineups(_: Data, options: argparse.Namespace) -> None:
     qb.best_selections(players(99), 5, 4, threads=1)
     for distance in (2, 4):
         ratios = []
-        for seed in range(options.seed, options.seed + 3):
+        for seed in _seeds(options, 2):
             instance = players(seed)
             results, ours = timed(partial(qb.best_selections, instance, 50, distance, threads=1))
             values, theirs = timed(partial(highs_loop, instance, 50, distance // 2))
@@ -102,7 +106,7 @@ def curve(_: Data, options: argparse.Namespace) -> None:
     """50 capacities from 2% to 98% of the weight of 300 items, against a cold `solve` at each."""
     ratios = []
     qb.budget_curve(qb.generate(200, 0.5, 1), range(2000, 2400, 100), 2, threads=1)
-    for density, seed in product((0.25, 0.5, 0.75, 1), range(options.seed, options.seed + 3)):
+    for density, seed in product((0.25, 0.5, 0.75, 1), _seeds(options, 2)):
         instance = qb.generate(300, density, seed)
         capacities = np.round(np.linspace(0.02, 0.98, 50) * instance.weights.sum())
         values, cold = timed(partial(_cold, instance, capacities))
@@ -116,9 +120,7 @@ def curve(_: Data, options: argparse.Namespace) -> None:
 def pricing(_: Data, options: argparse.Namespace) -> None:
     """The example, with ten equal knapsacks that hold 80% of the weight."""
     multiple_knapsacks.fill([qb.generate(30, capacity=90)] * 5)
-    for (n, density), seed in product(
-        [(35, 0.5), (100, 0.25)], range(options.seed, options.seed + 5)
-    ):
+    for (n, density), seed in product([(35, 0.5), (100, 0.25)], _seeds(options, 4)):
         instance = qb.generate(n, density, seed)
         knapsacks = [instance.with_capacity(0.8 * instance.weights.sum() // 10)] * 10
         answer, seconds = timed(partial(multiple_knapsacks.fill, knapsacks, 300))

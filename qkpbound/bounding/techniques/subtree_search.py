@@ -47,7 +47,8 @@ class SubtreeSearch(Technique):
             subtree.run(capacities * share * SETTINGS.subtree_work, at.allowance)
             if wide and subtree.forecast() > capacities * SETTINGS.hopeless_work / share:
                 break
-        else:  # starting anew would lose more of a tree that several capacities share
+        # Starting anew would lose more of a tree that several capacities share.
+        if run.selectors and work_by_gap(at) < SETTINGS.joint_gap_work:
             subtree.run(SETTINGS.joint_work * run.selectors, at.allowance)
         run.nodes, split = max(subtree.nodes, 1), subtree.split()
         if final := subtree.finished or run.nodes >= at.allowance or bool(at.stop):
