@@ -30,6 +30,7 @@ class Path(NamedTuple):
     proved: Bools  # whether those may prune, which under a proof they need not
     counters: Ints  # DEPTH and NODES
     first_selector: int  # the items from this one on choose the capacity: see `search.joint`
+    parting_weight: float  # they are branched on first once the other free items weigh less
 
 
 DEPTH, NODES = range(2)
@@ -38,23 +39,19 @@ PAUSED, FINISHED, FOUND = range(3)
 _NODE_WORK = 1000
 # Nodes of a search are cheaper to branch on than to tighten for long.
 _PATIENCE = 4.0
-# Capacities share a node until the other free items weigh only so many times their range.
-_SHARED_RANGES = 8.0
 
 
 @kernel
-def _due_selector(space: Workspace, first: int) -> int:
+def _due_selector(space: Workspace, path: Path) -> int:
     """The place of the most fractional selector if it is time to branch on one, or else -1."""
-    place, best, spread, others = -1, -1.0, 0.0, 0.0
+    place, best, others = -1, -1.0, 0.0
     for other in range(int(space.totals[FREE_COUNT])):
-        weight, x = space.exact[layout.WEIGHT, other], space.quick[X, other]
-        if space.items[other] < first:
-            others += weight
-        else:
-            spread += weight
-            if x * (1.0 - x) > best:
-                place, best = other, x * (1.0 - x)
-    return place if others < _SHARED_RANGES * spread else -1
+        x = space.quick[X, other]
+        if space.items[other] < path.first_selector:
+            others += space.exact[layout.WEIGHT, other]
+        elif x * (1.0 - x) > best:
+            place, best = other, x * (1.0 - x)
+    return place if others < path.parting_weight else -1
 
 
 @kernel
@@ -66,7 +63,7 @@ def _branch(space: Workspace, snapshots: Snapshots, path: Path, upper: float) ->
         if score > best:
             best, place = score, other
     if path.first_selector < len(space.items):
-        selector = _due_selector(space, path.first_selector)
+        selector = _due_selector(space, path)
         place = place if selector < 0 else selector
     taken = space.quick[X, place] >= 0.5
     path.places[depth], path.others[depth] = place, not taken

@@ -50,9 +50,7 @@ class Settings:
 
     # --- Exact proofs for decimal profits, which must visit every selection that ties with the best
     most_ties: int = 100  # more usually means exponentially many
-    exact_seconds: float = (
-        1.0  # once it is optimal to ten digits, beside as long again as that took
-    )
+    exact_seconds: float = 1.0  # once it is optimal to ten digits, plus the time that this took
 
     # --- Sparse cores
     sparse_least_items: int = 17  # fewer close at once, with no further kernel to compile
@@ -201,10 +199,10 @@ class Settings:
     joint_least_items: int = 150  # with fewer, the top of a tree is too cheap to be worth sharing
     joint_capacities: int = 8  # more share too little of their trees
     joint_range: float = 0.07  # of the total weight, for the same reason
-    joint_effort: float = 0.6  # of tabu search before it: a poor selection is dear in a joint tree
     joint_polish: float = 4.0  # effort for each second lost to a poor one, which takes a third
     joint_most_effort: float = 12.0  # beyond it, tabu search has not found more
-    joint_link: float = 0.1  # of a selector's profit: above the curve's noise, and no more
+    joint_link: float = 0.04  # of a selector's profit: above the curve's noise, and no more
+    parting_ratio: float = 9.0  # free weight over their range, below which their trees differ
     joint_work: float = 6e9  # of its first subtree search, by selector: what a hard capacity takes
     joint_gap_work: float = 1e8  # on a gap that promises more, the factored SDP is the quicker
     joint_overrun: float = 1.5  # of the time to its first improvement, as more soon follow that

@@ -41,7 +41,8 @@ class Exchanges:
 
     def from_(self, starts: Iterable[Bools], level: float, most: int) -> Iterator[Bools]:
         """Up to so many further selections, among the `most` best seen and not below a level."""
-        order, queue, seen, values = count(), [], set[bytes](), list[float]()
+        order, seen, values = count(), set[bytes](), list[float]()
+        queue: list[tuple[float, int, Bools, bool]] = []
 
         def note(value: float, x: Bools, *, is_new: bool) -> None:
             if (key := x.tobytes()) not in seen:

@@ -112,7 +112,7 @@ class _Curve:
         for place, stop in _in_shares(places, clock):
             self._take_from(place, place - 1)
             if self._is_open(place) and not (stop and place):
-                self._search_alone(place, stop, SETTINGS.joint_effort * self._has_neighbour(place))
+                self._search_alone(place, stop, 0.0 if self._has_neighbour(place) else None)
             else:
                 self._announce(place)
         for group, stop in _in_shares(self._groups(), clock):
@@ -160,17 +160,17 @@ class _Curve:
                 groups.append([place])
         return groups
 
-    def _search_alone(self, place: int, stop: Stop, tabu_effort: float = 0.0) -> None:
-        """With a `tabu_effort`, that search takes the place of a subtree search."""
+    def _search_alone(self, place: int, stop: Stop, tabu_effort: float | None = None) -> None:
+        """With a `tabu_effort`, so much further tabu search takes a subtree search's place."""
         instance, known = self._instances[place], self.results[place]
         request = search_request(instance)._replace(parent=self._last, x=known.x)
         # A second search for one capacity must not repeat the first.
         options = self._options | {"seed": self._options["seed"] + len(known.history)}
 
         def work(at: Context) -> None:
-            waits = tabu_effort > 0 and at.has_turn("subtree_search")
+            waits = tabu_effort is not None and at.has_turn("subtree_search")
             Search(request, 1 if waits else NO_LIMIT).finish(at)
-            if waits and not at.run.stop:
+            if waits and tabu_effort and not at.run.stop:
                 at.effort = tabu_effort
                 at.call("tabu")
 
@@ -184,7 +184,7 @@ class _Curve:
         """Returns whether it has found better selections, against which to search again."""
         for place in group[::-1]:
             self._take_from(place, place + 1)
-        instances, before = ([each[p] for p in group] for each in (self._instances, self.results))
+        instances, before = [self._instances[p] for p in group], [self.results[p] for p in group]
         found = search_jointly(instances, [each.x for each in before], stop, self._options)
         for place, result in zip(group, found, strict=True):
             own = replace(self.results[place], status=result.status)
@@ -195,7 +195,7 @@ class _Curve:
     def _record(self, place: int, result: Result, run: Result) -> None:
         """With the effort of all its runs, and without the multipliers, which take much memory."""
         known = self.results[place]
-        spent = {"seconds": known.seconds + run.seconds, "nodes": known.nodes + run.nodes}
+        spent: Any = {"seconds": known.seconds + run.seconds, "nodes": known.nodes + run.nodes}
         statistics = summed([each.statistics for each in (known, run) if each.statistics])
         self.results[place] = replace(result, **spent, statistics=statistics, _memory=None)
         if run.status == "interrupted":

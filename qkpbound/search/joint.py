@@ -47,7 +47,8 @@ def can_join(one: Instance, other: Instance) -> bool:
         return False
     if abs(one.capacity - other.capacity) > SETTINGS.joint_range * one.weights.sum():
         return False
-    return np.array_equal(*(whole_units(each.weights, each.capacity)[0] for each in (one, other)))
+    first, second = (whole_units(each.weights, each.capacity)[0] for each in (one, other))
+    return np.array_equal(first, second)
 
 
 def search_jointly(

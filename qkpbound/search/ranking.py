@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice, takewhile
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -103,21 +103,28 @@ class Ranking:
             raise KeyboardInterrupt
         made, seconds = [each.result for each in self._rounds], clock.elapsed()
         unproved = clock.reason() or ("iteration_limit" if limited else "converged")
-        common = replace(made[0], seconds=seconds, fractional=None, fixed={}, branch=None)
+        common = replace(made[0], seconds=seconds, fixed={}, branch=None)
         common = replace(common, nodes=sum(each.nodes for each in made))
         common = replace(common, statistics=summed([each.statistics for each in made]))
         is_open = len(self) < self.k and not (self._is_exhausted() or (limited and len(self)))
-        results = []
-        for place, key in enumerate([*self._entries, *[None] * is_open]):
-            proof = self._best_rounds[place]
-            assert proof is not None
-            lower, upper = own_bounds(self._instance, self._values.get(key, -math.inf), proof.bound)
-            x = None if key is None else unpacked(key, self._n).astype(np.int64)
-            status = "optimal" if key is not None and self._is_proved(place) else unproved
-            history = *(() if place else common.history[:-1]), Step(seconds, lower, upper, "search")
-            own = {"x": x, "fractional": None if x is None else 1.0 * x, "history": history}
-            results.append(replace(common, lower=lower, upper=upper, status=status, **own))
-        return results
+        return [self._result(place, common, unproved) for place in range(len(self) + is_open)]
+
+    def _result(self, place: int, common: Result, status: str) -> Result:
+        proof, value, x = self._best_rounds[place], cast(Exact, -math.inf), None
+        assert proof is not None
+        if place < len(self):
+            value = self._values[self._entries[place]]
+            x = unpacked(self._entries[place], self._n).astype(np.int64)
+            status = "optimal" if self._is_proved(place) else status
+        lower, upper = own_bounds(self._instance, value, proof.bound)
+        last = Step(common.seconds, lower, upper, "search")
+        history, point = (
+            (*(() if place else common.history[:-1]), last),
+            None if x is None else 1.0 * x,
+        )
+        return replace(
+            common, lower=lower, upper=upper, x=x, status=status, history=history, fractional=point
+        )
 
     def _choose_entries(self) -> None:
         keys = sorted(self._values, key=self._values.__getitem__, reverse=True)

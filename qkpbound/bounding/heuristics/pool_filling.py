@@ -27,8 +27,8 @@ class PoolFilling(Heuristic):
         pool, stop = at.run.incumbent, at.stop if until is None else until
         assert isinstance(pool, Pool)
         core = at.node.problem if at.reporting else at.root
-        state, values = core.state(pool.n), {key: pool.members.get(key) for key in [*pool.fresh]}
-        keys = sorted((key for key in values if values[key] is not None), key=values.get)
+        state, values = core.state(pool.n), pool.members.copy()
+        keys = sorted((key for key in pool.fresh if key in values), key=values.__getitem__)
         starts = [unpacked(key, pool.n) for key in keys[::-1]]
         pool.fresh.clear()
         starts = [x[core.items] for x in starts if ((state == FREE) | (state == x)).all()]
