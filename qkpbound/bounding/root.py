@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 from qkpbound.bounding.context import Context
+from qkpbound.bounding.pool import Pool
 from qkpbound.bounding.protocol import Feature, Phase
 from qkpbound.bounding.settings import SETTINGS
 from qkpbound.support.stop import Stop
@@ -16,6 +17,8 @@ def work_on_root(at: Context) -> None:
     scheduler.process(at, Phase.FIRST)
     if at.done() or at.run.nodes >= at.allowance:
         return
+    if at.node.upper <= at.run.incumbent.ceiling and isinstance(at.run.incumbent, Pool):
+        return  # no bound can fall below the best selection, so only branching finds the next
     first, at.effort, usual, long = at.lead, 1.0, whole, whole
     if scheduler.searching:
         usual = whole.within(SETTINGS.root_share * whole.remaining())

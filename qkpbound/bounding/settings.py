@@ -197,12 +197,16 @@ class Settings:
 
     # --- Several capacities in one search
     joint_least_items: int = 150  # with fewer, the top of a tree is too cheap to be worth sharing
+    joint_least_free: float = 0.6  # of them: where more are fixed, each capacity fixes others
     joint_capacities: int = 8  # more share too little of their trees
     joint_range: float = 0.07  # of the total weight, for the same reason
-    joint_polish: float = 4.0  # effort for each second lost to a poor one, which takes a third
+    joint_polish: float = 4.0  # tabu effort for each second lost to a poor selection
     joint_most_effort: float = 12.0  # beyond it, tabu search has not found more
     joint_link: float = 0.04  # of a selector's profit: above the curve's noise, and no more
-    parting_ratio: float = 9.0  # free weight over their range, below which their trees differ
+    # Their trees differ once the free items weigh under so many times their range, or under this
+    # share of the core: the rounding of each capacity then decides.
+    parting_ratio: float = 9.0
+    parting_share: float = 0.5
     joint_work: float = 6e9  # of its first subtree search, by selector: what a hard capacity takes
     joint_gap_work: float = 1e8  # on a gap that promises more, the factored SDP is the quicker
     joint_overrun: float = 1.5  # of the time to its first improvement, as more soon follow that
@@ -211,6 +215,7 @@ class Settings:
     # --- The rows of an infeasible model
     first_test_seconds: float = 0.2  # for a subset of them, as most tests take milliseconds
     test_growth: float = 4.0  # against the proof for all rows, and from each pass to the next
+    explaining_seconds: float = 10.0  # for a command with no limit, beside ten times its search
     rotated_items: int = 200  # of a row: trying more takes as long as a test
 
     # --- The shares of the persistent heuristics, which are of the other techniques' work

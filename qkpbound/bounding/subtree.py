@@ -32,9 +32,12 @@ class Subtree:
         self._snapshots = layout.new_snapshots(self._space, levels)
         places, others = np.zeros((2, levels), np.int64)
         bounds = np.zeros((levels, 2)), np.ones(levels, dtype=bool)
-        spread = float(self._space.exact[layout.WEIGHT, at.first_selector :].sum())
-        parting = at.first_selector, SETTINGS.parting_ratio * spread
-        self._path = descent.Path(places, others, *bounds, np.zeros(2, np.int64), *parting)
+        weights, first = self._space.exact[layout.WEIGHT], at.first_selector
+        parting = max(
+            SETTINGS.parting_ratio * float(weights[first:].sum()),
+            SETTINGS.parting_share * float(weights[:first].sum()),
+        )
+        self._path = descent.Path(places, others, *bounds, np.zeros(2, np.int64), first, parting)
         self.finished, self._pruned = False, -math.inf
 
     @property

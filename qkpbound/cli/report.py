@@ -143,7 +143,7 @@ def of_ranking(instance: Instance, results: Sequence[Result], wanted: int) -> st
     last = next((each for each in results if each.status != "optimal"), results[-1])
     rows = [_heading(instance), _status(last.status, last)]
     if len(results) < wanted and results[-1].x is not None:
-        rows.append(("", f"there are only {len(results):,} such selections"))
+        rows.append(("", f"no more than {len(results):,} can be listed, as there is no other"))
     lines = [(str(place), result) for place, result in enumerate(results, 1)]
     return f"{_laid_out(*rows)}\n\n{table(instance, 'rank', lines, with_items=True)}"
 

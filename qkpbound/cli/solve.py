@@ -1,5 +1,6 @@
 """`qkpbound solve`."""
 
+import logging
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import typer
 
 from qkpbound.bounding.arguments import run_options
+from qkpbound.bounding.settings import SETTINGS
 from qkpbound.cli import inputs, report, running, techniques, verify
 from qkpbound.cli.outputs import check_outputs
 from qkpbound.cli.running import Answer
@@ -21,9 +23,12 @@ from qkpbound.search.best import best_selections
 from qkpbound.search.infeasibility import DeletionFilter
 from qkpbound.search.solving import solve
 from qkpbound.study.records import result_record
+from qkpbound.study.tables import printable
 from qkpbound.support.jit import working_clock
 from qkpbound.support.stop import Stop
 from qkpbound.support.types import Ints
+
+_log = logging.getLogger("qkpbound")
 
 
 def _long(*names: str, **details: Any) -> Any:
@@ -136,7 +141,10 @@ def _ranked(
         ends = (-sign * math.inf, -sign * math.inf if cutoff is None else cutoff)[::sign]
         status = "infeasible" if cutoff is None else "cutoff"
         result = Result(ends[0], ends[1], None, status, working_clock() - began)
-        return _explained(instance, result, limit, options["threads"])._replace(records=[])
+        answer = _explained(instance, result, limit, options["threads"])
+        if rows := answer.records[0].get("infeasible_rows"):  # which an empty list cannot hold
+            _log.info("these rows cannot hold together: %s", printable(", ".join(rows)))
+        return answer._replace(records=[])
     records = [result_record(instance, each) | {"rank": r} for r, each in enumerate(results, 1)]
     interrupted = any(each.status == "interrupted" for each in results)
     return Answer(results[0], report.of_ranking(instance, results, k), records, interrupted)
@@ -149,7 +157,8 @@ def _explained(
     answer = Answer.of(instance, result)
     if result.status != "infeasible" or result.user_cuts or instance.constraints is None:
         return answer
-    clock = Stop(None if limit is None else max(limit - result.seconds, 0.0))
+    usual = SETTINGS.explaining_seconds + 10 * result.seconds
+    clock = Stop(usual if limit is None else max(limit - result.seconds, 0.0))
     options = run_options(None, 0, threads, None)
     conflict = DeletionFilter(instance, clock, options).narrowed(result.seconds)
     answer.records[0] |= {"infeasible_rows": conflict, "irreducible": conflict.irreducible}

@@ -43,7 +43,8 @@ def best_selections(
 
     Each result is about the best selection that differs from all earlier ones in at least
     `differ_by` items, and has its own bounds and status. The list is shorter if no more exist. If
-    time runs out before that is known, its last result has no selection, and bounds the next.
+    time runs out before that is known, its last result has no selection, and bounds the next. So
+    a short list is complete just if all its results are optimal.
 
     Parameters
     ----------

@@ -161,7 +161,7 @@ class _Curve:
         return groups
 
     def _search_alone(self, place: int, stop: Stop, tabu_effort: float | None = None) -> None:
-        """With a `tabu_effort`, so much further tabu search takes a subtree search's place."""
+        """With a `tabu_effort`, so much more tabu search replaces the tree of a large core."""
         instance, known = self._instances[place], self.results[place]
         request = search_request(instance)._replace(parent=self._last, x=known.x)
         # A second search for one capacity must not repeat the first.
@@ -170,7 +170,12 @@ class _Curve:
         def work(at: Context) -> None:
             waits = tabu_effort is not None and at.has_turn("subtree_search")
             Search(request, 1 if waits else NO_LIMIT).finish(at)
-            if waits and tabu_effort and not at.run.stop:
+            if not waits or at.run.stop:
+                return
+            if at.size < SETTINGS.joint_least_free * instance.n:
+                at.final = None
+                Search(request).finish(at)
+            elif tabu_effort:
                 at.effort = tabu_effort
                 at.call("tabu")
 

@@ -97,7 +97,8 @@ class Ranking:
     def results(self, clock: Stop, *, limited: bool) -> list[Result]:
         """One for each entry, and one with no selection if the next is still open.
 
-        A search that was `limited` to a few selections needs no such mark.
+        A search that was `limited` to a few selections needs no such mark, unless all of those
+        are optimal.
         """
         if not self._rounds:
             raise KeyboardInterrupt
@@ -106,7 +107,7 @@ class Ranking:
         common = replace(made[0], seconds=seconds, fixed={}, branch=None)
         common = replace(common, nodes=sum(each.nodes for each in made))
         common = replace(common, statistics=summed([each.statistics for each in made]))
-        is_open = len(self) < self.k and not (self._is_exhausted() or (limited and len(self)))
+        is_open = len(self) < self.k and not (self._is_exhausted() or (limited and self.proved_from(0) < len(self)))
         return [self._result(place, common, unproved) for place in range(len(self) + is_open)]
 
     def _result(self, place: int, common: Result, status: str) -> Result:

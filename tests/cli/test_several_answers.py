@@ -32,7 +32,7 @@ def team(tmp_path):
 
 def test_the_best_are_a_table_or_a_list(run, team):
     status, out, _ = run("solve", team, "--best", 9, "--statistics")
-    assert status == 0 and "only 3 such selections" in out and "pool_filling" in out
+    assert status == 0 and "no more than 3 can be listed" in out and "pool_filling" in out
     lines = [line.split(maxsplit=6) for line in out.splitlines() if "optimal  " in line]
     assert lines[1] == ["2", "16", "16", "0%", "optimal", "9", "Bo, Cy, Di"] and len(lines) == 3
     records = json.loads(run("solve", SAMPLE, "--best", 4, "--differ-by", 3, "--json")[1])
@@ -56,7 +56,8 @@ def test_each_capacity_gets_its_own_best(run, tmp_path):
 
 def test_an_empty_list_comes_with_its_reason(run, team):
     assert "cannot hold together" in run("solve", team, "--best", 3, "--exactly", 2)[1]
-    assert json.loads(run("solve", team, "--best", 3, "--exactly", 2, "--json")[1]) == []
+    _, out, err = run("solve", team, "--best", 3, "--exactly", 2, "--json")
+    assert json.loads(out) == [] and "cannot hold together: group" in err
     assert "upper     21  (certified)" in run("solve", team, "--best", 3, "--cutoff", 21)[1]
 
 

@@ -48,6 +48,7 @@ def test_rows_make_small_capacities_infeasible(no_heuristics):
 def joint_runs(monkeypatch):
     """Small instances wait for a joint search too. This lists the statuses of those."""
     steering.tune(monkeypatch, joint_least_items=0, joint_range=0.5, worth_shrinking=2)
+    steering.tune(monkeypatch, joint_least_free=0)
     statuses, search = [], curve.search_jointly
 
     def noted(*arguments):
@@ -95,6 +96,13 @@ def test_a_curve_of_100_items_agrees_with_cold_solves(joint_runs):
     cold = [qb.solve(instance.with_capacity(each)).lower for each in capacities]
     assert [each.upper for each in qb.budget_curve(instance, capacities)] == cold
     assert joint_runs.count("optimal") > 8
+
+
+def test_a_small_core_is_searched_at_once(joint_runs, monkeypatch):
+    steering.tune(monkeypatch, joint_least_free=2)
+    for seed in range(4):
+        assert_curve(qb.generate(11, 0.8, seed, kind="signed"), range(100, 190, 16))
+    assert not joint_runs
 
 
 def test_a_selection_that_fits_a_smaller_capacity_needs_no_search_there():

@@ -102,6 +102,12 @@ def test_a_caller_can_stop_at_the_first_selections_that_beat_its_cutoff():
     assert qb.best_selections(instance, 5, cutoff=best, selection_limit=1) == []
 
 
+def test_a_list_that_a_selection_limit_has_cut_short_does_not_look_complete():
+    instance = qb.Instance(np.diag([3, 3, 3, 8]), [1, 1, 1, 3], 3)
+    found = qb.best_selections(instance, 5, cutoff=7, selection_limit=1, without=["pool_filling"])
+    assert len(found) == 2 or found[0].status != "optimal"
+
+
 def best_assignment(instance, capacities):
     places = np.array([*itertools.product(range(len(capacities) + 1), repeat=instance.n)])
     sets = [1 * (places == k) for k in range(len(capacities))]

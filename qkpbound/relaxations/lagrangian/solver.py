@@ -16,6 +16,8 @@ from qkpbound.support.types import Floats, Ints
 # Entries swept between two looks at the clock.
 _SLICE = 50_000_000
 _DAMPING, _LEAST_DAMPING = 0.85, 0.2
+# Multipliers from far larger profits must still fit in a float32.
+_MOST_RLT = 1e30
 
 
 class LagrangianStart(NamedTuple):
@@ -49,7 +51,7 @@ class Lagrangian:
         self._kept: list[tuple[Floats, Floats]] = []
         if start is not None:
             space.quick[layout.X, :n] = start.x
-            space.quick[layout.RLT, :n] = start.rlt / self._rlt_unit
+            space.quick[layout.RLT, :n] = np.clip(start.rlt / self._rlt_unit, -_MOST_RLT, _MOST_RLT)
             space.gains[:, :n], space.losses[:, :n] = start.gains, start.losses
             if self.side is not None:
                 prices = carried(start.prices, start.row_ids, self.side.priced.ids)
