@@ -66,7 +66,7 @@ def best_selections(
     Examples
     --------
     >>> import qkpbound as qb
-    >>> instance = qb.Instance.from_pairs([5, 4, 1], {(0, 1): -8}, [1, 1, 1], 2)
+    >>> instance = qb.Instance.from_pairs([5, 3, 1], {(0, 1): -8}, [1, 1, 1], 2)
     >>> [(result.lower, result.items) for result in qb.best_selections(instance, 2)]
     [(6.0, [0, 2]), (5.0, [0])]
     """

@@ -107,7 +107,9 @@ class Ranking:
         common = replace(made[0], seconds=seconds, fixed={}, branch=None)
         common = replace(common, nodes=sum(each.nodes for each in made))
         common = replace(common, statistics=summed([each.statistics for each in made]))
-        is_open = len(self) < self.k and not (self._is_exhausted() or (limited and self.proved_from(0) < len(self)))
+        is_open = len(self) < self.k and not (
+            self._is_exhausted() or (limited and self.proved_from(0) < len(self))
+        )
         return [self._result(place, common, unproved) for place in range(len(self) + is_open)]
 
     def _result(self, place: int, common: Result, status: str) -> Result:

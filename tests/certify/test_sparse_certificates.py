@@ -167,7 +167,7 @@ def test_chains_see_the_cost_of_a_whole_path():
 def test_stand_ins_bound_each_choice_of_the_core():
     for seed in SEEDS:
         problem, random = sample(seed, n=9)
-        small, core = peeled(problem, 8 * random.random(), Stop())
+        small, core, _ = peeled(problem, 8 * random.random(), Stop())
         size, codes = core.sum(), 2 ** np.arange(core.sum())
         bounds, (points, values) = np.full(2**size, -np.inf), values_of(small)
         np.maximum.at(bounds, points[:, :size] @ codes, values)

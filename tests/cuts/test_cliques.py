@@ -22,7 +22,7 @@ def test_every_cut_is_violated_and_keeps_every_selection(search):
             values_of(problem)[0],
             random.random(problem.n) * (random.random(problem.n) < 0.8),
         )
-        for coefficients, limit in search(problem.all_rows, x):
+        for coefficients, limit, _ in search(problem.all_rows, x):
             assert coefficients @ x > limit and (points @ coefficients <= limit).all()
             count += 1
     assert count > 100
@@ -32,7 +32,7 @@ def test_a_clique_is_made_maximal_from_several_rows():
     A = np.array([[1, 1, 0, 0, 0], [0, 1, 1, 0, 0], [6, 0, 7, 8, 2], [0, 1, 0, 1, 0]])
     problem = Problem.of(qb.Instance(np.eye(5), constraints=(A, -np.inf, [1, 1, 11, 1])))
     found = list(cliques.cliques(problem.all_rows, np.array([0.4, 0.5, 0.4, 0, 1])))
-    assert [(a.tolist(), limit) for a, limit in found] == [([1, 1, 1, 1, 0], 1)]
+    assert [(a.tolist(), limit) for a, limit, _ in found] == [([1, 1, 1, 1, 0], 1)]
 
 
 def test_a_cover_counts_the_heavier_items_of_a_group():
@@ -40,7 +40,7 @@ def test_a_cover_counts_the_heavier_items_of_a_group():
     groups = np.arange(4) // 2 == np.arange(2)[:, None]
     instance = qb.Instance(np.eye(4), [3, 4, 8, 9], 10, constraints=(groups, -np.inf, 1))
     found = cliques.covers(Problem.of(instance).all_rows, np.array([0.45, 0.45, 0.25, 0.25]))
-    assert [(a.tolist(), limit) for a, limit in found] == [([1, 1, 1, 1], 1)]
+    assert [(a.tolist(), limit) for a, limit, _ in found] == [([1, 1, 1, 1], 1)]
 
 
 @pytest.mark.parametrize(("seed", "family"), [(0, "cover"), (1, "clique")])

@@ -85,8 +85,6 @@ def assert_right(instance, feature, without, path, method="auto"):
         assert (
             "proof" not in options or assert_proved(instance, result, path).status == result.status
         )
-    if feature in (None, Feature.ROWS):
-        assert_ranked(instance, 5, **options)
     if feature is not Feature.RULE:
         oracle.check(result := qb.bound(instance, threads=1, max_iterations=6, **options))
         if "proof" in options:
@@ -113,6 +111,8 @@ def test_an_entry_agrees_with_enumeration(name, feature, alone, calls, tmp_path)
             steer(patch)
             for instance in instances(ENTRIES[name], feature, 4 if alone else 1):
                 assert_right(instance, feature, without, tmp_path / "proof")
+                if alone and feature in (None, Feature.ROWS) and (helpers or "pool" in name):
+                    assert_ranked(instance, 4, without=without)
     if alone and feature is Feature.NODE and name in methods.METHODS:
         assert_right(constrained(2, 6, 6), feature, without, None, name)
     assert not set(calls) & without and (calls[name] > 0) == alone

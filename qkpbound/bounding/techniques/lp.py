@@ -25,7 +25,9 @@ class Lp(Technique):
 
     def applies(self, at: Context) -> bool:
         if at.suits_lp():
-            return not (at.phase is Phase.FIRST and at.has_turn("convex_search"))
+            # A proof rounds the convex search's prices, which can spoil a Farkas certificate.
+            doubtful = at.node.log.active and at.run.incumbent.x is None
+            return doubtful or not (at.phase is Phase.FIRST and at.has_turn("convex_search"))
         stuck = at.run.incumbent.x is None and at.run.incumbent.threshold > -math.inf
         due = at.phase is not Phase.TREE and self.name not in at.turns
         return stuck and due and at.node.problem.rows.size > 0
