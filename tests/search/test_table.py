@@ -113,6 +113,8 @@ def test_an_entry_agrees_with_enumeration(name, feature, alone, calls, tmp_path)
                 assert_right(instance, feature, without, tmp_path / "proof")
                 if alone and feature in (None, Feature.ROWS) and (helpers or "pool" in name):
                     assert_ranked(instance, 4, without=without)
+        if alone and not helpers and calls[name]:
+            break  # with a heuristic alone the search is an enumeration, however it is steered
     if alone and feature is Feature.NODE and name in methods.METHODS:
         assert_right(constrained(2, 6, 6), feature, without, None, name)
     assert not set(calls) & without and (calls[name] > 0) == alone
