@@ -22,7 +22,6 @@ from qkpbound.instance import Instance
 from qkpbound.model.problem import FREE
 from qkpbound.relaxations.memory import Memory
 from qkpbound.result import relative_gap, sealed, unsealed
-from qkpbound.support.stop import Stop
 from qkpbound.support.types import Floats, Ints
 
 # What the live nodes of one tree may hold in multipliers. Further ones share their parent's.
@@ -167,7 +166,7 @@ class Node:
     def _bound(
         self, tree: _Tree, parent: "Node | None", state: Ints, rows: Any, cutoff: Any, limit: Any
     ) -> None:
-        clock = Stop(arguments.number(limit, "time_limit", 0))
+        clock = arguments.clock(limit)
         cutoff = arguments.number(cutoff, "cutoff")
         earlier, x = (parent._start, parent.x) if parent else (None, None)
         plan, user_cuts = tree.plan, parent is not None and parent.user_cuts

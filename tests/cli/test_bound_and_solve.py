@@ -16,16 +16,6 @@ EDGES = "3 4 float\n0 0 5\n1 1 5\n2 2 1\n0 1 -8\n1 1 1\n1 2\n"
 COMMANDS = pytest.mark.parametrize("command", ["bound", "solve"])
 
 
-@pytest.fixture
-def run(capsys):
-    def run(*arguments):
-        with pytest.raises(SystemExit) as ending:
-            main([str(argument) for argument in arguments])
-        return ending.value.code, *capsys.readouterr()
-
-    return run
-
-
 @COMMANDS
 def test_json_is_one_object_on_standard_output(run, command, tmp_path):
     status, out, _ = run(command, SAMPLE, "--json", "--output", tmp_path / "result.json")

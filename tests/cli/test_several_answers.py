@@ -6,22 +6,11 @@ from pathlib import Path
 import pytest
 
 import qkpbound as qb
-from qkpbound.cli import main
 
 SAMPLE = str(Path(__file__).parents[2] / "instances/random_20_25_1.txt")
 EDGES = "3 4 float\n0 0 5\n1 1 4\n2 2 1\n0 1 -8\n1 1 1\n1 2\n"
 TEAM = "name,cost,value,group\nAda,4,5,red\nBo,2,9,red\nCy,5,3,blue\nDi,2,4,green\n"
 TEAM += "at most,60,,\nat least,,,1\n"
-
-
-@pytest.fixture
-def run(capsys):
-    def run(*arguments):
-        with pytest.raises(SystemExit) as ending:
-            main([str(argument) for argument in arguments])
-        return ending.value.code, *capsys.readouterr()
-
-    return run
 
 
 @pytest.fixture
